@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy.special import log_ndtr
 
-from targwas import columns
 from targwas.inference.fdr import benjamini_hochberg
-from targwas.pipeline.tables import schema_of
+from targwas.results import columns
+from targwas.results.writing import schema_of
 
 STD_ERROR = 0.05
 CHANGES = (

@@ -14,7 +14,7 @@ from benchmarks.measure import Comparison, Usage, measure
 from targwas.config.pca import PcaConfig
 from targwas.demo.genotypes import draw_genotypes, draw_panel, draw_people, drop_calls
 from targwas.demo.plink import write_plink
-from targwas.pipeline.pca_files import read_components, read_pruned
+from targwas.pipeline.pca.files import read_components, read_pruned
 
 PEOPLE, VARIANTS = 100_000, 20_000
 #: GRCh38's autosomes, in Mb.

@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 
 from targwas.config.pca import PcaConfig
-from targwas.formats.genotype_files import GenotypeFile
-from targwas.formats.genotypes import read_samples, read_variants
-from targwas.formats.trait_file import TraitFile, write_trait_file
-from targwas.pipeline.pca import compute_components
-from targwas.pipeline.pca_files import PcaOutputs
-from targwas.pipeline.pca_variants import SiteLists, prune_variants
+from targwas.formats.genotypes.files import GenotypeFile
+from targwas.formats.genotypes.reader import read_samples, read_variants
+from targwas.formats.tables.trait_file import TraitFile, write_trait_file
+from targwas.pipeline.pca.components import compute_components
+from targwas.pipeline.pca.files import PcaOutputs
+from targwas.pipeline.pca.variants import SiteLists, prune_variants
 
 
 def prune(prefix: Path, folder: Path, config: PcaConfig) -> None:

@@ -16,20 +16,20 @@ import numpy as np
 
 from benchmarks.measure import Comparison, measure
 from targwas.arrays import Floats
-from targwas.cohort.grm import BAND, Panel, grm_tile
+from targwas.cohort.grm import BAND, PackedCalls, grm_tile
 from targwas.config.sieve import SieveConfig
 from targwas.demo.genotypes import draw_genotypes, draw_panel, draw_people, drop_calls
 from targwas.demo.plink import write_plink
-from targwas.formats.genotype_files import find_genotype_files
-from targwas.formats.genotypes import read_samples, read_variants
-from targwas.formats.trait_file import write_trait_file
-from targwas.inference import sieve
-from targwas.inference.sieve_blocks import score_blocks
-from targwas.inference.sieve_plateau import adaptive_plateau
-from targwas.pipeline.grm import read_part, reduce_part
-from targwas.pipeline.grm_plan import read_grm_plan
-from targwas.pipeline.grm_source import GrmSource, pack_genotypes
-from targwas.pipeline.pca_files import write_pruned
+from targwas.formats.genotypes.files import find_genotype_files
+from targwas.formats.genotypes.reader import read_samples, read_variants
+from targwas.formats.tables.trait_file import write_trait_file
+from targwas.inference.sieve import curve as sieve
+from targwas.inference.sieve.blocks import score_blocks
+from targwas.inference.sieve.plateau import adaptive_plateau
+from targwas.pipeline.pca.files import write_pruned
+from targwas.pipeline.relatedness.grm import read_part, reduce_part
+from targwas.pipeline.relatedness.grm_plan import read_grm_plan
+from targwas.pipeline.relatedness.grm_source import GrmSource, pack_genotypes
 
 GRM_PEOPLE, GRM_VARIANTS = 20_000, 20_000
 BIOBANK, BIOBANK_VARIANTS = 450_000, 100_000
@@ -103,7 +103,7 @@ def _projection(folder: Path) -> str:
     """From one whole tile off the diagonal: the first band against a copy of itself."""
     source = _source(folder)
     band = np.load(source.matrix, mmap_mode="r")[0]
-    panel = Panel(np.stack([band, band]), np.load(source.legend), 2 * BAND)
+    panel = PackedCalls(np.stack([band, band]), np.load(source.legend), 2 * BAND)
     start = time.process_time()
     grm_tile(panel, 1, 0)
     seconds = time.process_time() - start

@@ -39,8 +39,8 @@ def build(folder: Path) -> None:
     from targwas.config.report import ReportConfig
     from targwas.config.sieve import SieveConfig
     from targwas.config.study import StudyConfig
-    from targwas.pipeline.report import write_report
-    from targwas.report.sections import Cohort
+    from targwas.pipeline.report.page import write_report
+    from targwas.report.sections import CohortFindings
     from targwas.report.study import open_results
 
     design = StudyConfig(type="gwas")
@@ -51,7 +51,7 @@ def build(folder: Path) -> None:
     (folder / "details.json").write_text("{}")
     write_report(
         open_results(settings, folder / "tests.parquet", folder / "estimates.parquet"),
-        Cohort([], PcaConfig(), 6, [0.02 / k for k in range(1, 11)]),
+        CohortFindings([], PcaConfig(), 6, [0.02 / k for k in range(1, 11)]),
         details=folder / "details.json",
         skipped=folder / "skipped.parquet",
         curves=None,

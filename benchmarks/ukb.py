@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import Comparison, Usage, measure
-from targwas.formats.ukb_definitions import Definitions, read_definitions
+from targwas.formats.ukb.definitions import Definitions, read_definitions
 
 PEOPLE = 500_000
 #: Rows are drawn once and repeated under new IDs, which the reader cannot take advantage of.
@@ -25,9 +25,9 @@ JOB = """
 import sys
 from pathlib import Path
 from targwas.config.traits import TraitsConfig
-from targwas.formats.genotype_files import GenotypeFile
-from targwas.formats.trait_file import TraitFile
-from targwas.pipeline.inputs import prepare_traits
+from targwas.formats.genotypes.files import GenotypeFile
+from targwas.formats.tables.trait_file import TraitFile
+from targwas.pipeline.inputs.prepare import prepare_traits
 
 folder, definitions = Path(sys.argv[1]), sys.argv[2]
 config = TraitsConfig(file=str(folder / "export.csv"), ukb={"definitions": definitions})

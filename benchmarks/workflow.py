@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import yaml
 
 from benchmarks.measure import Comparison, measure
-from targwas import columns
-from targwas.pipeline.tables import schema_of
+from targwas.results import columns
+from targwas.results.writing import schema_of
 
 PEOPLE, VARIANTS, FILES = 500_000, 600_000, 22
 ROWS, PIECES = 12_000_000, 120
@@ -20,7 +20,7 @@ ROWS, PIECES = 12_000_000, 120
 _MERGE = """
 import sys
 from pathlib import Path
-from targwas.pipeline.merge import Multiplicity, merge_tests
+from targwas.pipeline.results.merge import Multiplicity, merge_tests
 folder = Path(sys.argv[1])
 outputs = folder / "tests.parquet", folder / "tests.tsv.gz"
 merge_tests(sorted(folder.glob("*.piece")), *outputs, Multiplicity("p_value"), sieve=False)

@@ -10,8 +10,8 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from targwas import columns
 from targwas.config.root import Config
+from targwas.results import columns
 from tools.config_reference import config_reference
 
 ROOT = Path(__file__).parents[1]
@@ -54,7 +54,7 @@ def column_table(defined: Sequence[columns.Column]) -> str:
 
 
 def generated() -> dict[Path, str]:
-    outputs = ROOT / "docs" / "outputs.md"
+    outputs = ROOT / "docs" / "results.md"
     return {
         ROOT / "config" / "README.md": config_reference(),
         ROOT / "workflow" / "schemas" / "config.schema.json": schema(),

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
+from targwas.analysis.numbered import DIFFERENCE
 from targwas.config.estimation import EstimationConfig
 from targwas.estimators.data import Outcome
 from targwas.estimators.estimands import VARIANT_EFFECT
 from targwas.scan.engine import analyse_traits
-from targwas.scan.tables import DIFFERENCE
 from validation import nulls
 from validation.nulls import Batch, Null, rare_disease, related, unrelated
 

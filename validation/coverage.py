@@ -27,7 +27,7 @@ from targwas.simulation.generators import (
     treatment_examples,
 )
 from targwas.simulation.replicates import Scenario, Target, run_replicates
-from targwas.simulation.scores import score_components, score_estimands
+from targwas.simulation.scoring import score_components, score_estimands
 from targwas.simulation.seeds import stream
 
 PEOPLE = 50_000

@@ -15,12 +15,12 @@ import pgenlib
 from numpy.random import Generator
 from scipy.special import expit, logit
 
+from targwas.analysis.numbered import Tables
 from targwas.arrays import Codes, Floats
 from targwas.estimators.choice import Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import VARIANT_EFFECT, JointEstimand, interaction
 from targwas.scan.engine import analyse_traits, analyse_variants
-from targwas.scan.tables import Tables
 
 INTERACTION = JointEstimand(
     tuple(interaction((a, b), (a + 1, b + 1)) for a in range(2) for b in range(2))

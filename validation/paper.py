@@ -15,7 +15,7 @@ import pandas as pd
 
 from targwas.config.load import load_config
 from targwas.demo.biobank import write_stand_in
-from targwas.report.published import pair_up
+from targwas.report.figures.published import pair_up
 from targwas.report.study import open_results
 from targwas.report.wording import change_text, treatments_text
 

@@ -27,7 +27,7 @@ from benchmarks.pca_stage import compute, prune
 from targwas.cohort.hardy_weinberg import hardy_weinberg_p
 from targwas.config.pca import PcaConfig
 from targwas.demo.cohort import write_cohort
-from targwas.pipeline.pca_files import read_components, read_eigenvalues, read_pruned
+from targwas.pipeline.pca.files import read_components, read_eigenvalues, read_pruned
 
 
 @dataclass(frozen=True)

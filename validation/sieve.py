@@ -20,10 +20,10 @@ from targwas.config.estimation import EstimationConfig
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import VARIANT_EFFECT
 from targwas.formats.grm import join_pairs
-from targwas.inference import sieve
-from targwas.inference.sieve_blocks import score_blocks
-from targwas.inference.sieve_deflation import contrast_ratios, deflate_log_p, joint_ratio
-from targwas.inference.sieve_plateau import PLATEAU_RULES
+from targwas.inference.sieve import curve as sieve
+from targwas.inference.sieve.blocks import score_blocks
+from targwas.inference.sieve.deflation import contrast_ratios, deflate_log_p, joint_ratio
+from targwas.inference.sieve.plateau import PLATEAU_RULES
 from targwas.inference.wald import half_width
 from targwas.scan.curves import InfluenceCurves
 from targwas.scan.engine import analyse_variants
@@ -104,7 +104,9 @@ def find_relatives(calls: Codes, tau: Floats) -> sieve.Relatives:
     return sieve.relatives_within(pairs.first, pairs.second, pairs.relatedness, tau)
 
 
-def simulate(scenario: Scenario, seed: int) -> tuple[pd.DataFrame, list[sieve.Curve], float]:
+def simulate(
+    scenario: Scenario, seed: int
+) -> tuple[pd.DataFrame, list[sieve.VarianceCurve], float]:
     """The tests with their components' estimates, their curves, and the share of related pairs."""
     rng, family = np.random.default_rng(seed), draw_families(scenario)
     tau = sieve.threshold_grid(scenario.max_tau, 100)

@@ -51,7 +51,7 @@ estimation:
   estimators: [wtmle-ose-cvwtmle-cvose--glmnet, wtmle-ose-cvwtmle-cvose--tunedxgboost]
   positivity: 0  # rare cells stay in, so that coverage can be drawn against the threshold
 simulation:
-  generator: realistic  # or "null"; docs/simulation.md tells how to add causal variants
+  generator: realistic  # or "null"; docs/simulate.md tells how to add causal variants
   sample_sizes: [50000, 500000]
   replicates: 500
 report:

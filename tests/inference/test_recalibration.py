@@ -9,7 +9,7 @@ from sklearn.tree import DecisionTreeClassifier
 import targwas
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.sample import select_sample
-from targwas.inference.recalibration import recalibrated
+from targwas.inference.calibrated.recalibration import recalibrated
 
 PEOPLE = 40_000
 

@@ -5,9 +5,9 @@ import pgenlib
 from bgen import BgenWriter
 
 from targwas.config.traits import TraitsConfig
-from targwas.formats.genotype_files import GenotypeFile
-from targwas.formats.genotypes import GenotypeReader, read_samples
-from targwas.pipeline.inputs import gather_cohort
+from targwas.formats.genotypes.files import GenotypeFile
+from targwas.formats.genotypes.reader import GenotypeReader, read_samples
+from targwas.pipeline.inputs.prepare import gather_cohort
 
 
 def write(path, content):

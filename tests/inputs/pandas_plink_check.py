@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from targwas.formats.genotype_files import find_genotype_files
-from targwas.formats.genotypes import GenotypeReader, read_samples
+from targwas.formats.genotypes.files import find_genotype_files
+from targwas.formats.genotypes.reader import GenotypeReader, read_samples
 from tests.inputs.files import write_bed
 
 PEER = "pandas-plink==2.3.2"

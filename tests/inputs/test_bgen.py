@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from targwas.errors import InputError
-from targwas.formats.genotype_files import GenotypeFile, find_genotype_files
-from targwas.formats.genotypes import read_samples, read_variants
-from targwas.formats.variants import Search
+from targwas.formats.genotypes.files import GenotypeFile, find_genotype_files
+from targwas.formats.genotypes.reader import read_samples, read_variants
+from targwas.formats.genotypes.variants import Search
 from tests.inputs.files import all_calls, write, write_bgen
 
 CALLS = np.random.default_rng(1).integers(-1, 3, (5, 30))

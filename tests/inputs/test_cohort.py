@@ -9,10 +9,10 @@ from targwas.config.genotypes import GenotypesConfig
 from targwas.config.traits import TraitsConfig
 from targwas.errors import InputError
 from targwas.formats.people import People
-from targwas.formats.trait_file import TraitFile
-from targwas.pipeline.inputs import gather_cohort, prepare_traits
-from targwas.pipeline.inputs_check import check_inputs, describe_column
-from targwas.pipeline.stages import read_stage
+from targwas.formats.tables.trait_file import TraitFile
+from targwas.pipeline.check.inputs import check_inputs, describe_column
+from targwas.pipeline.inputs.prepare import gather_cohort, prepare_traits
+from targwas.pipeline.runtime.stages import read_stage
 from tests.inputs.files import all_calls, cohort_of, values, write, write_bed, write_bgen
 
 

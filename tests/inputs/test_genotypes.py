@@ -11,12 +11,21 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from targwas.errors import InputError
-from targwas.formats.alleles import genotype_level
-from targwas.formats.called_variants import read_called_variants, write_called_variants
-from targwas.formats.genotype_files import GenotypeFile, find_genotype_files
-from targwas.formats.genotypes import GenotypeReader, count_variants, read_samples, read_variants
+from targwas.formats.genotypes.alleles import genotype_level
+from targwas.formats.genotypes.called import read_called_variants, write_called_variants
+from targwas.formats.genotypes.files import GenotypeFile, find_genotype_files
+from targwas.formats.genotypes.reader import (
+    GenotypeReader,
+    count_variants,
+    read_samples,
+    read_variants,
+)
+from targwas.formats.genotypes.variants import (
+    find_variants,
+    read_variant_table,
+    write_variant_table,
+)
 from targwas.formats.people import People
-from targwas.formats.variants import find_variants, read_variant_table, write_variant_table
 from tests.inputs.files import all_calls, ids_for, write, write_bed, write_bgen, write_pgen
 
 WRITERS = [write_bed, write_pgen, write_bgen]
@@ -60,7 +69,7 @@ def test_the_minor_allele_is_the_cohorts_whichever_the_file_counts(tmp_path, wri
 
 
 def test_a_large_cohort_is_reordered_the_same_way(tmp_path, monkeypatch):
-    monkeypatch.setattr("targwas.formats.genotypes.COMPILED_FROM_PEOPLE", 0)
+    monkeypatch.setattr("targwas.formats.genotypes.reader.COMPILED_FROM_PEOPLE", 0)
     people = People(pa.array(["P040", "absent", "P003"]))
     expected = np.c_[CALLS[:, 40], [-1] * 6, CALLS[:, 3]]
     np.testing.assert_array_equal(all_calls(write_bed(tmp_path / "g", CALLS), people), expected)

@@ -17,9 +17,9 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps need L
 CAPPED = """
 import json, resource, sys
 from targwas.errors import InputError
-from targwas.formats.genotype_files import GenotypeFile, find_genotype_files
-from targwas.formats.long_tables import Repeats, read_long_table
-from targwas.formats.tables import Rows, TableOptions, read_table
+from targwas.formats.genotypes.files import GenotypeFile, find_genotype_files
+from targwas.formats.tables.long import Repeats, read_long_table
+from targwas.formats.tables.reading import Rows, TableOptions, read_table
 from targwas.formats.yaml_file import read_yaml
 from tests.inputs.files import all_calls
 

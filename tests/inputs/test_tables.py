@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from targwas.errors import InputError
-from targwas.formats import delimited
-from targwas.formats.tables import TableOptions, read_table
-from targwas.formats.trait import design_matrix, level_named
+from targwas.formats.tables import delimited
+from targwas.formats.tables.reading import TableOptions, read_table
+from targwas.formats.tables.trait import design_matrix, level_named
 from tests.inputs.files import values, write
 
 ROWS = [

@@ -8,9 +8,9 @@ import pytest
 import yaml
 
 from targwas.errors import InputError
-from targwas.formats import delimited
 from targwas.formats.regions import Region, read_ld_blocks, read_regions
-from targwas.formats.snp_qc import read_snp_qc
+from targwas.formats.tables import delimited
+from targwas.formats.ukb.snp_qc import read_snp_qc
 from tests.inputs.files import cohort_of, values, write
 
 #: For each field, each person's values at each visit.

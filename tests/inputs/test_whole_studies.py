@@ -12,10 +12,10 @@ import pytest
 import yaml
 
 from targwas.config.root import Config
-from targwas.formats.genotype_files import find_genotype_files
-from targwas.formats.genotypes import read_samples
+from targwas.formats.genotypes.files import find_genotype_files
+from targwas.formats.genotypes.reader import read_samples
+from tests.estimate.runs import Run
 from tests.inputs.files import all_calls, ids_for, write_pgen
-from tests.study.runs import Run
 
 
 def test_odd_variants_are_estimated_where_a_contrast_exists_and_else_skipped(tmp_path):

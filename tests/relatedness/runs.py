@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from targwas.config.sieve import SieveConfig
-from targwas.formats.genotype_files import find_genotype_files
-from targwas.formats.genotypes import read_variants
-from targwas.inference.sieve import threshold_grid
-from targwas.pipeline import grm, merge, sieve, sieve_sums
-from targwas.pipeline.grm_plan import find_grm, read_grm_plan
-from targwas.pipeline.grm_source import GrmSource, match_grm, pack_genotypes
-from targwas.pipeline.pca_files import write_pruned
-from targwas.pipeline.sieve_rows import ChunkRows
-from targwas.pipeline.stages import read_stage
-from tests.study.runs import write_cohort
+from targwas.formats.genotypes.files import find_genotype_files
+from targwas.formats.genotypes.reader import read_variants
+from targwas.inference.sieve.curve import threshold_grid
+from targwas.pipeline.pca.files import write_pruned
+from targwas.pipeline.relatedness import correct as sieve
+from targwas.pipeline.relatedness import grm
+from targwas.pipeline.relatedness import sums as sieve_sums
+from targwas.pipeline.relatedness.grm_plan import find_grm, read_grm_plan
+from targwas.pipeline.relatedness.grm_source import GrmSource, match_grm, pack_genotypes
+from targwas.pipeline.relatedness.rows import ChunkRows
+from targwas.pipeline.results import merge
+from targwas.pipeline.runtime.stages import read_stage
+from tests.estimate.runs import write_cohort
 
 PEOPLE, SIBS, VARIANTS = 480, 4, 600
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from targwas.errors import InputError
 from targwas.formats import grm
-from targwas.pipeline.grm_plan import GrmFiles, find_grm
+from targwas.pipeline.relatedness.grm_plan import GrmFiles, find_grm
 from tests.relatedness.plain import as_matrix
 
 
@@ -29,7 +29,7 @@ def test_strips_make_up_a_dense_grm(tmp_path_factory, people, strip):
 def test_a_written_sparse_grm_is_lower_triangular_and_loses_nothing(tmp_path_factory, people, seed):
     matrix, path = symmetric(people, seed), tmp_path_factory.mktemp("grm") / "a.grm.sp"
     first, second = np.triu_indices(people)
-    grm.write_sparse(path, [grm.Pairs(first, second, matrix[first, second])])
+    grm.write_sparse(path, [grm.GrmEntries(first, second, matrix[first, second])])
     lines = np.loadtxt(path, delimiter="\t", ndmin=2)
     assert (lines[:, 0] >= lines[:, 1]).all()
     np.testing.assert_array_equal(as_matrix([grm.read_sparse(path, people)], people), matrix)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from targwas.cohort import grm
 from targwas.cohort.grm_reduce import histogram_edges, reduce_entries
-from targwas.formats.grm import Pairs
+from targwas.formats.grm import GrmEntries
 from tests.relatedness.plain import as_matrix, dense_grm
 
 
@@ -67,6 +67,6 @@ def test_reducing_keeps_the_closest_pairs_and_counts_all(budget):
 
 
 def test_values_beyond_one_fall_in_the_outer_bins():
-    entries = Pairs(np.array([1, 2, 2]), np.array([0, 0, 1]), np.array([1.0, 7.0, -3.0]))
+    entries = GrmEntries(np.array([1, 2, 2]), np.array([0, 0, 1]), np.array([1.0, 7.0, -3.0]))
     histogram = reduce_entries([entries], 0.9, 10).histogram
     assert (histogram[0], histogram[-1], histogram.sum()) == (1, 2, 3)

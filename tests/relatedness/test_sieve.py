@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from targwas.inference import sieve
-from targwas.inference.sieve_blocks import score_blocks
-from targwas.inference.sieve_deflation import contrast_ratios, deflate_log_p, joint_ratio
-from targwas.inference.sieve_plateau import PLATEAU_RULES, adaptive_plateau, maximum_plateau
+from targwas.inference.sieve import curve as sieve
+from targwas.inference.sieve.blocks import score_blocks
+from targwas.inference.sieve.deflation import contrast_ratios, deflate_log_p, joint_ratio
+from targwas.inference.sieve.plateau import PLATEAU_RULES, adaptive_plateau, maximum_plateau
 from tests.relatedness.plain import double_sum
 
 TAU = sieve.threshold_grid(0.9, 10)

@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 import targwas
-from targwas import columns
 from targwas.cohort.grm import packed_shape
 from targwas.errors import InputError
 from targwas.formats import grm as gcta
-from targwas.pipeline import grm_source
+from targwas.pipeline.relatedness import grm_source
+from targwas.results import columns
 from tests.relatedness.plain import as_matrix, dense_grm, double_sum
 from tests.relatedness.runs import PEOPLE, VARIANTS, GrmRun, SieveRun, family_cohort
 

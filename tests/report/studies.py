@@ -8,13 +8,13 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 from benchmarks.made_up_results import scan_rows, variant_map, write_parquet
-from targwas import columns
 from targwas.config.root import Config
-from targwas.pipeline.report import write_report
+from targwas.pipeline.report.page import write_report
 from targwas.report.details import Details
-from targwas.report.page import Table, Warnings
-from targwas.report.sections import Cohort
+from targwas.report.page import PageTable, Warnings
+from targwas.report.sections import CohortFindings
 from targwas.report.study import open_results
+from targwas.results import columns
 
 AWKWARD_NAMES = ("<script>window.hacked=1</script>", "=1+1", 'a$^$ "b" & c/../d')
 
@@ -56,7 +56,9 @@ class Finished:
         controls = self._write("controls", self.controls, columns.NEGATIVE_CONTROLS)
         self.study = open_results(self.config, tests, estimates, controls)
         shares = [0.02 / k for k in range(1, 9)] if self.components else []
-        self.cohort = Cohort(self.stages, self.config.pca, self.components, shares, self.grm)
+        self.cohort = CohortFindings(
+            self.stages, self.config.pca, self.components, shares, self.grm
+        )
         self.skipped_path = self._write("skipped", self.skipped, columns.SKIPPED)
         self.curves_path = (
             self._write("curves", self.curves, columns.SIEVE_CURVES) if sieve else None
@@ -81,7 +83,7 @@ class Finished:
         return self.folder / "report.html"
 
 
-def as_rows(table: Table):
+def as_rows(table: PageTable):
     """Each row as {heading: text}."""
     texts = (["\n".join(cell.lines) for cell in row] for row in table.rows)
     return [dict(zip(table.headings, row, strict=True)) for row in texts]

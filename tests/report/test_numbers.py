@@ -10,10 +10,10 @@ from scipy import stats
 
 from targwas.report.counts import Disclosure, blurred
 from targwas.report.details import MIN_GROUP, pc_densities
-from targwas.report.inflation import genomic_inflation, inflation_margin
-from targwas.report.qq import quantiles
-from targwas.report.style import label
+from targwas.report.figures.qq import quantiles
+from targwas.report.figures.style import label
 from targwas.report.wording import change_text, interval_texts, p_text
+from targwas.results.inflation import genomic_inflation, inflation_margin
 
 
 def test_inflation_is_the_median_chi_square_over_its_expectation():

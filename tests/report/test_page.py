@@ -13,10 +13,10 @@ from PIL import Image
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
-from targwas.pipeline.stages import Count, Stage
+from targwas.pipeline.runtime.stages import Count, Stage
 from targwas.report.counts import Disclosure
 from targwas.report.details import CellMean, Details, Interaction, pc_densities
-from targwas.report.interactions import interaction_plot
+from targwas.report.figures.interactions import interaction_plot
 from tests.report.browser import chromium
 from tests.report.studies import AWKWARD_NAMES, Finished, joined, null_scan
 

@@ -10,7 +10,7 @@ from targwas.config.load import load_config
 from targwas.demo.biobank import NOTICE, write_stand_in
 from targwas.demo.biobank_people import FTO, draw_named, draw_uk_traits, draw_us_traits
 from targwas.demo.genotypes import draw_people
-from targwas.pipeline.check import check_study
+from targwas.pipeline.check.command import check_study
 
 PAPER = Path(__file__).parents[2] / "config/paper"
 STUDIES = ("all_of_us", "deprivation", "fto_phewas", "hair_colour", "simulation", "third_order")

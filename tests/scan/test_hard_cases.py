@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from scipy.stats import fisher_exact
 
+from targwas.analysis.numbered import WHOLE
 from targwas.errors import NotEstimableError
 from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import VARIANT_EFFECT
 from targwas.learners.glm import Glm
 from targwas.scan.engine import analyse_traits
-from targwas.scan.tables import WHOLE
 from tests.scan.cohorts import assert_same_tables, glm_settings, simulate
 
 CALLS, (CONTINUOUS, BINARY), PLAIN = simulate(0, 1500, 1)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from targwas.formats.buckets import SETTINGS_VARIABLE
+from targwas.storage.buckets import SETTINGS_VARIABLE
 from tests.workflow.servers import OFFLINE, serving
 from tests.workflow.studies import call, write_study
 

@@ -8,8 +8,8 @@ import urllib.request
 import pytest
 import yaml
 
-from targwas.formats import buckets
-from targwas.pipeline.resources import aws_batch_shape
+from targwas.pipeline.runtime.resources import aws_batch_shape
+from targwas.storage import buckets
 from tests.workflow.studies import ROOT, call, write_study
 
 pytestmark = pytest.mark.slow

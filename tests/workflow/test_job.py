@@ -7,15 +7,15 @@ from pathlib import Path
 
 import pytest
 
-from targwas.pipeline import numba_cache, provenance, resources
-from targwas.pipeline.job import staged
+from targwas.pipeline.runtime import numba_cache, provenance, resources
+from targwas.pipeline.runtime.job import staged
 from tests.workflow.studies import call
 
 SCRIPT = """
 from snakemake.iocontainers import InputFiles, Log, OutputFiles
 from types import SimpleNamespace
 from targwas.errors import InputError
-from targwas.pipeline.job import running
+from targwas.pipeline.runtime.job import running
 import numba, threadpoolctl, scipy.linalg
 
 snakemake = SimpleNamespace(

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from targwas.errors import InputError
-from targwas.pipeline import runs
-from targwas.pipeline.runs import Record, Run
+from targwas.pipeline.runtime import runs
+from targwas.pipeline.runtime.runs import Record, Run
 
 
 def run(workdir, settings, targets=""):

@@ -8,10 +8,10 @@ import pgenlib
 import pytest
 
 from targwas.errors import InputError
-from targwas.formats import buckets, stand_ins
-from targwas.formats.genotype_files import find_genotype_files
-from targwas.formats.genotypes import GenotypeReader, read_samples, read_variants
-from targwas.pipeline.check import check_study
+from targwas.formats.genotypes.files import find_genotype_files
+from targwas.formats.genotypes.reader import GenotypeReader, read_samples, read_variants
+from targwas.pipeline.check.command import check_study
+from targwas.storage import buckets, stand_ins
 from tests.workflow.studies import write_study
 
 

@@ -13,10 +13,10 @@ from snakemake.iocontainers import InputFiles
 from targwas.config.load import load_config
 from targwas.config.section import is_remote
 from targwas.errors import InputError
-from targwas.formats import buckets
-from targwas.pipeline import resources as requests
-from targwas.pipeline.job import FAILURE_MARK
-from targwas.pipeline.numba_cache import use_numba_cache
+from targwas.storage import buckets
+from targwas.pipeline.runtime import resources as requests
+from targwas.pipeline.runtime.job import FAILURE_MARK
+from targwas.pipeline.runtime.numba_cache import use_numba_cache
 
 
 def plainly(function, *arguments):

@@ -20,7 +20,7 @@ rule prepare_traits:
     message:
         "Reading the traits and matching people by ID"
     script:
-        "../../scripts/prepare_traits.py"
+        "../../scripts/inputs/prepare_traits.py"
 
 
 rule list_variants:
@@ -42,7 +42,7 @@ rule list_variants:
     message:
         "Listing the variants"
     script:
-        "../../scripts/list_variants.py"
+        "../../scripts/inputs/list_variants.py"
 
 
 rule pull_variants:
@@ -70,4 +70,4 @@ rule pull_variants:
     message:
         "Copying out the variants under study"
     script:
-        "../../scripts/pull_variants.py"
+        "../../scripts/inputs/pull_variants.py"

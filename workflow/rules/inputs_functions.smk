@@ -1,6 +1,6 @@
 from functools import partial
 
-from targwas.formats.genotype_files import find_genotype_files
+from targwas.formats.genotypes.files import find_genotype_files
 
 # A whole path is taken at its word, since a rule may yet make the file, as the demo's does.
 GENOTYPE_FILES = plainly(

@@ -34,7 +34,7 @@ rule prune_variants:
     message:
         "Choosing variants for the PCA"
     script:
-        "../../scripts/prune_variants.py"
+        "../../scripts/pca/prune_variants.py"
 
 
 if COMPUTES_PCS:
@@ -62,7 +62,7 @@ if COMPUTES_PCS:
         message:
             "Computing principal components"
         script:
-            "../../scripts/compute_components.py"
+            "../../scripts/pca/compute_components.py"
 
 else:
 
@@ -84,7 +84,7 @@ else:
         message:
             "Taking the given principal components"
         script:
-            "../../scripts/take_components.py"
+            "../../scripts/pca/take_components.py"
 
 
 rule export_components:
@@ -103,4 +103,4 @@ rule export_components:
     message:
         "Writing the principal components as a table"
     script:
-        "../../scripts/export_components.py"
+        "../../scripts/pca/export_components.py"

@@ -24,7 +24,7 @@ rule report_details:
     message:
         "Looking closer at the top results"
     script:
-        "../../scripts/report_details.py"
+        "../../scripts/report/report_details.py"
 
 
 rule write_report:
@@ -54,7 +54,7 @@ rule write_report:
     message:
         "Writing the report"
     script:
-        "../../scripts/report.py"
+        "../../scripts/report/report.py"
 
 
 rule write_simulation_report:
@@ -79,7 +79,7 @@ rule write_simulation_report:
     message:
         "Writing the simulation's report"
     script:
-        "../../scripts/report_simulation.py"
+        "../../scripts/report/report_simulation.py"
 
 
 rule export_gwas_ssf:
@@ -101,7 +101,7 @@ rule export_gwas_ssf:
     message:
         "Exporting GWAS-SSF summary statistics"
     script:
-        "../../scripts/export_gwas_ssf.py"
+        "../../scripts/report/export_gwas_ssf.py"
 
 
 rule export_targene:
@@ -122,7 +122,7 @@ rule export_targene:
     message:
         "Exporting TarGene's summary"
     script:
-        "../../scripts/export_targene.py"
+        "../../scripts/report/export_targene.py"
 
 
 rule export_shareable:
@@ -145,4 +145,4 @@ rule export_shareable:
     message:
         "Copying the {wildcards.table} without small counts"
     script:
-        "../../scripts/export_shareable.py"
+        "../../scripts/report/export_shareable.py"

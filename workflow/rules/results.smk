@@ -15,7 +15,7 @@ rule merge_estimates:
     message:
         "Merging the estimates"
     script:
-        "../../scripts/merge_estimates.py"
+        "../../scripts/results/merge_estimates.py"
 
 
 rule merge_tests:
@@ -35,7 +35,7 @@ rule merge_tests:
     message:
         "Merging the tests, and adjusting their p-values"
     script:
-        "../../scripts/merge_tests.py"
+        "../../scripts/results/merge_tests.py"
 
 
 rule merge_skipped:
@@ -55,7 +55,7 @@ rule merge_skipped:
     message:
         "Listing what was skipped"
     script:
-        "../../scripts/merge_skipped.py"
+        "../../scripts/results/merge_skipped.py"
 
 
 rule merge_negative_controls:
@@ -75,7 +75,7 @@ rule merge_negative_controls:
     message:
         "Merging the negative controls"
     script:
-        "../../scripts/merge_negative_controls.py"
+        "../../scripts/results/merge_negative_controls.py"
 
 
 rule summarise:
@@ -97,7 +97,7 @@ rule summarise:
     message:
         "Summarising"
     script:
-        "../../scripts/summarise.py"
+        "../../scripts/results/summarise.py"
 
 
 rule record_provenance:
@@ -119,7 +119,7 @@ rule record_provenance:
     message:
         "Recording versions, settings and inputs"
     script:
-        "../../scripts/record_provenance.py"
+        "../../scripts/results/record_provenance.py"
 
 
 use rule record_provenance as record_simulation_provenance with:
@@ -151,4 +151,4 @@ if IS_DEMO:
         message:
             "Simulating the demo's cohort"
         script:
-            "../../scripts/simulate_demo.py"
+            "../../scripts/inputs/simulate_demo.py"

@@ -1,10 +1,8 @@
-from functools import cache
-
 from snakemake.logging import logger
 
-from targwas import columns
+from targwas.results import columns
 from targwas.config.section import locations_in
-from targwas.pipeline import runs
+from targwas.pipeline.runtime import runs
 
 #: Where each target's own results are, in the output folder.
 TARGET_RESULTS = {
@@ -83,34 +81,6 @@ def user_files(simulating=False):
     genotypes = [path for file in GENOTYPE_FILES.all for path in file.paths]
     grm = [GIVEN_GRM.matrix, GIVEN_GRM.ids] if GIVEN_GRM else []
     return list(dict.fromkeys([*genotypes, *named, *grm]))
-
-
-def run_record():
-    return address_of(f"{cfg.output}/work/runs.json")
-
-
-def this_run():
-    return runs.Run.here(VERSION + cfg.as_written, workflow.dag_settings.targets)
-
-
-@cache
-def refuse_stale_results():
-    if not workflow.dag_settings.forceall:
-        runs.read_record(run_record()).refuse_stale(this_run(), cfg.output)
-    return []
-
-
-def guard_output():
-    """The check is an input function because --forceall is not known until the jobs are planned."""
-    runs.take_over_from_killed_runs()
-    for step in workflow.rules:
-        step.set_input(lambda wildcards: plainly(refuse_stale_results))
-
-
-def record_run(step):
-    local = [file for file in user_files() if not is_remote(address_of(file))]
-    record = step(runs.read_record(run_record()), this_run(), local, cfg.output)
-    runs.write_record(record, run_record())
 
 
 def leftovers():

@@ -8,6 +8,10 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from targwas.analysis.fits import Keys, Support
+from targwas.analysis.numbered import TableBuilder, Tables
+from targwas.analysis.readable import OutcomeAnalysis, TreatmentSet
+from targwas.analysis.rows import record_results, record_unsupported
 from targwas.api.effects import Effect
 from targwas.api.frames import Arrays, read_frame
 from targwas.api.results import JointResult, Result
@@ -18,10 +22,6 @@ from targwas.estimators.estimands import JointEstimand, count_levels, named_cell
 from targwas.learners.base import Learner
 from targwas.learners.catalog import make_learner
 from targwas.learners.settings import LearnerSettings
-from targwas.scan.fits import Keys, Support
-from targwas.scan.readable import Analysis, Treatments
-from targwas.scan.rows import record_results, record_unsupported
-from targwas.scan.tables import TableBuilder, Tables
 
 
 @overload
@@ -98,8 +98,8 @@ def _analyse(arrays: Arrays, settings: Settings) -> tuple[Tables, Floats]:
     contrasts, (estimator,) = arrays.contrasts, settings.estimators
     estimand = JointEstimand(contrasts, difference=len(contrasts) == len(set(contrasts)) == 2)
     levels, cells = count_levels(arrays.treatments, [estimand]), named_cells(contrasts)
-    treatments = Treatments(arrays.treatments, levels, arrays.adjustment, settings)
-    analysis, only = Analysis(treatments, arrays.outcome), np.zeros(1, int)
+    treatments = TreatmentSet(arrays.treatments, levels, arrays.adjustment, settings)
+    analysis, only = OutcomeAnalysis(treatments, arrays.outcome), np.zeros(1, int)
     support = Support.of([estimand], cells, analysis.census(cells), settings.positivity)
     tables, keys = TableBuilder([estimator.label]), Keys(only, only)
     if not support.kept[0].all():

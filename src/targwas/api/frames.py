@@ -18,9 +18,9 @@ from targwas.estimators.estimands import (
     counterfactual_mean,
     interaction,
 )
-from targwas.formats.cells import Cells, Spelling
-from targwas.formats.column_types import Remarks, decide
-from targwas.formats.trait import Trait, design_matrix, level_named
+from targwas.formats.tables.cells import Cells, Spelling
+from targwas.formats.tables.column_types import Remarks, decide
+from targwas.formats.tables.trait import Trait, design_matrix, level_named
 from targwas.formats.wording import some, suggestion
 
 

@@ -11,7 +11,7 @@ import typer
 
 from targwas.cli.estimate import estimate
 from targwas.errors import InputError
-from targwas.pipeline.job import FAILURE_MARK
+from targwas.pipeline.runtime.job import FAILURE_MARK
 
 app = typer.Typer(
     add_completion=False,
@@ -106,7 +106,7 @@ def init(
 @app.command()
 def check(config: ConfigFile) -> None:
     """Validate a config and its inputs, and say what a run would do and cost."""
-    from targwas.pipeline.check import check_study
+    from targwas.pipeline.check.command import check_study
 
     print(check_study(config))
 

@@ -17,7 +17,7 @@ _LONG_AGO = 946_684_800
 def deploy_workflow(workdir: Path) -> Path:
     """Copy the workflow to where Snakemake will ship it to cloud jobs, and give its Snakefile."""
     target = workdir / ".snakemake" / "targwas" / "bundle"
-    sources = [*(BUNDLE / "workflow").rglob("*"), *(BUNDLE / "scripts").glob("*.py")]
+    sources = [*(BUNDLE / "workflow").rglob("*"), *(BUNDLE / "scripts").rglob("*.py")]
     for source in [BUNDLE / "Snakefile", *filter(Path.is_file, sources)]:
         copy, content = target / source.relative_to(BUNDLE), source.read_bytes()
         if not copy.exists() or copy.read_bytes() != content:

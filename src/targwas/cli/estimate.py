@@ -74,7 +74,7 @@ def estimate(
     """
     from targwas.config.estimation import EstimationConfig
     from targwas.config.load import read_study, validated
-    from targwas.pipeline.table import estimate_table
+    from targwas.pipeline.estimate.plain_table import estimate_table
 
     if study and (treatments or confounders or covariates or kind):
         raise InputError(
@@ -101,7 +101,7 @@ def _design(
 ) -> "StudyConfig":
     from targwas.config.load import validated
     from targwas.config.study import StudyConfig
-    from targwas.pipeline.table import Question
+    from targwas.pipeline.estimate.plain_table import Question
 
     if not treatments:
         raise InputError("Name a column with --treatment, or an estimands file with --study.")
@@ -113,7 +113,7 @@ def _design(
 def _account(notes: list[str], output: Path) -> str:
     import pandas as pd
 
-    from targwas.pipeline.summary import aligned, paragraphs, skipped_lines
+    from targwas.pipeline.results.summary import aligned, paragraphs, skipped_lines
 
     rows = pd.read_parquet(output / "estimates.parquet")
     first = rows.head(ROWS_SHOWN)

@@ -17,7 +17,7 @@ from scipy.linalg.blas import sgemm, ssyrk
 
 from targwas.arrays import Codes, Floats, Ints
 from targwas.cohort.quads import NO_CALL
-from targwas.formats.grm import Pairs
+from targwas.formats.grm import GrmEntries
 
 #: People in a band. Decoding then costs a few percent of a tile's product, and a tile is 16 MB.
 BAND = 2048
@@ -26,7 +26,7 @@ DEPTH = 1024
 
 
 @dataclass(frozen=True)
-class Panel:
+class PackedCalls:
     """Packed `calls` (bands, variants, band / 4), and the counted alleles' `frequencies`.
 
     A band's calls are contiguous, so that a tile reads only its own people from a mapped file.
@@ -53,7 +53,7 @@ def packed_shape(people: int, variants: int, band: int = BAND) -> tuple[int, int
     return -(-people // band), variants, band // 4
 
 
-def pack_panel(blocks: Iterable[Codes], calls: NDArray[np.uint8], people: int) -> Panel:
+def pack_panel(blocks: Iterable[Codes], calls: NDArray[np.uint8], people: int) -> PackedCalls:
     """Fill `calls`, of `packed_shape`, from blocks (m, N). Monomorphic variants are left out."""
     bands, _, width = calls.shape
     frequencies: list[float] = []
@@ -67,14 +67,14 @@ def pack_panel(blocks: Iterable[Codes], calls: NDArray[np.uint8], people: int) -
         a, b, c, d = padded.reshape(len(padded), bands, 4, width).transpose(2, 1, 0, 3)
         calls[:, len(frequencies) : len(frequencies) + len(padded)] = a | b << 2 | c << 4 | d << 6
         frequencies.extend(copies[varies] / alleles[varies])
-    return Panel(calls, np.array(frequencies), people)
+    return PackedCalls(calls, np.array(frequencies), people)
 
 
 def lower_tiles(bands: int) -> list[tuple[int, int]]:
     return [(row, column) for row in range(bands) for column in range(row + 1)]
 
 
-def grm_tile(panel: Panel, row: int, column: int) -> Pairs:
+def grm_tile(panel: PackedCalls, row: int, column: int) -> GrmEntries:
     """Every entry between two bands; within one band, the lower triangle with the diagonal."""
     products, shared = _products_and_counts(panel, row, column)
     # People with fewer than two variants in common have no estimate, and count as unrelated.
@@ -82,11 +82,11 @@ def grm_tile(panel: Panel, row: int, column: int) -> Pairs:
     rows, columns = panel.rows(row), panel.rows(column)
     first = np.repeat(np.arange(rows.start, rows.stop, dtype=np.int32), len(columns))
     second = np.tile(np.arange(columns.start, columns.stop, dtype=np.int32), len(rows))
-    pairs = Pairs(first, second, values.ravel())
+    pairs = GrmEntries(first, second, values.ravel())
     return pairs.where(first >= second) if row == column else pairs
 
 
-def _products_and_counts(panel: Panel, row: int, column: int) -> tuple[Floats, Ints]:
+def _products_and_counts(panel: PackedCalls, row: int, column: int) -> tuple[Floats, Ints]:
     shape = len(panel.rows(row)), len(panel.rows(column))
     # BLAS adds in place to a column-major array: the tile's transpose.
     transposed = np.zeros(shape[::-1], np.float32, order="F")
@@ -109,7 +109,7 @@ def _products_and_counts(panel: Panel, row: int, column: int) -> tuple[Floats, I
     return transposed.T, shared
 
 
-def _decode_band(panel: Panel, band: int, start: int) -> Decoded:
+def _decode_band(panel: PackedCalls, band: int, start: int) -> Decoded:
     frequencies = panel.frequencies[start : start + DEPTH]
     calls = np.asarray(panel.calls[band, start : start + len(frequencies)])
     shape = len(frequencies), len(panel.rows(band))

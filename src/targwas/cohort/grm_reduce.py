@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targwas.arrays import Floats, Ints
-from targwas.formats.grm import Pairs, join_pairs
+from targwas.formats.grm import GrmEntries, join_pairs
 
 HISTOGRAM_BINS = 200
 
@@ -19,8 +19,8 @@ class Reduced:
     those whose relatedness is above `floor`, and the part is not `complete`.
     """
 
-    pairs: Pairs
-    diagonal: Pairs
+    pairs: GrmEntries
+    diagonal: GrmEntries
     histogram: Ints
     related: int
     floor: float
@@ -34,16 +34,16 @@ def histogram_edges() -> Floats:
     return np.linspace(-1, 1, HISTOGRAM_BINS + 1)
 
 
-def close_pairs(entries: Pairs, max_tau: float) -> Pairs:
+def close_pairs(entries: GrmEntries, max_tau: float) -> GrmEntries:
     """The pairs of two different people at a distance of at most `max_tau`."""
     close = entries.where(1 - entries.relatedness.astype(np.float64) <= max_tau)
     return close.where(close.first != close.second)
 
 
-def reduce_entries(batches: Iterable[Pairs], max_tau: float, budget: int) -> Reduced:
+def reduce_entries(batches: Iterable[GrmEntries], max_tau: float, budget: int) -> Reduced:
     """Never holds more than `budget` pairs and one batch."""
-    kept: list[Pairs] = []
-    diagonal: list[Pairs] = []
+    kept: list[GrmEntries] = []
+    diagonal: list[GrmEntries] = []
     histogram = np.zeros(HISTOGRAM_BINS, np.int64)
     related, held, floor = 0, 0, -np.inf
     for entries in batches:
@@ -60,7 +60,7 @@ def reduce_entries(batches: Iterable[Pairs], max_tau: float, budget: int) -> Red
     return Reduced(join_pairs(kept), join_pairs(diagonal), histogram, related, floor)
 
 
-def _closest(pairs: Pairs, most: int) -> tuple[Pairs, float]:
+def _closest(pairs: GrmEntries, most: int) -> tuple[GrmEntries, float]:
     floor = float(np.partition(pairs.relatedness, -most - 1)[-most - 1])
     return pairs.where(pairs.relatedness > floor), floor
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from targwas.arrays import Mask
+from targwas.formats.genotypes.variants import is_autosome
 from targwas.formats.regions import Region
-from targwas.formats.variants import is_autosome
 
 #: The regions that TarGene excludes; those of GRCh37 are flashpca's.
 LONG_RANGE_LD = {

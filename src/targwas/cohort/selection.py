@@ -11,7 +11,7 @@ from targwas.cohort.hardy_weinberg import hardy_weinberg_p
 from targwas.cohort.pruning import Pruning, prune
 from targwas.cohort.qc import Exclusion
 from targwas.cohort.quads import Quads, pack_quads
-from targwas.formats.genotypes import BLOCK_BYTES, GenotypeReader
+from targwas.formats.genotypes.reader import BLOCK_BYTES, GenotypeReader
 
 
 @dataclass(frozen=True)

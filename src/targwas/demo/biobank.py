@@ -17,7 +17,7 @@ from targwas.demo.biobank_people import (
     draw_uk_traits,
     draw_us_traits,
 )
-from targwas.demo.genotypes import People, draw_genotypes, draw_panel, draw_people, drop_calls
+from targwas.demo.genotypes import Pedigree, draw_genotypes, draw_panel, draw_people, drop_calls
 from targwas.demo.plink import write_plink
 
 SIZE = 10_000
@@ -72,7 +72,7 @@ def _for_stand_in(config: dict[str, Any]) -> dict[str, Any]:
 
 
 def _write_array(
-    prefix: Path, ids: list[str], people: People, rng: np.random.Generator
+    prefix: Path, ids: list[str], people: Pedigree, rng: np.random.Generator
 ) -> list[str]:
     """Genotyped variants for the PCs and the GRM. Returns their IDs."""
     panel = draw_panel(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from targwas.arrays import Codes, Floats, Mask
-from targwas.demo.genotypes import Panel, People, draw_genotypes
+from targwas.demo.genotypes import Panel, Pedigree, draw_genotypes
 
 _CHROMOSOMES = (15, 16, 20)
 FTO, FTO_ALL_OF_US = "rs1421085", "chr16:53767042:T:C"
@@ -62,7 +62,7 @@ class Named:
         return self.counts[list(self.variants["id"]).index(name)]
 
 
-def draw_named(people: People, others: Iterable[str], rng: np.random.Generator) -> Named:
+def draw_named(people: Pedigree, others: Iterable[str], rng: np.random.Generator) -> Named:
     """The planted variants, and `others`, which have no effect. None is in LD with another."""
     rows = dict(_PLANTED_VARIANTS)
     for place, name in enumerate(sorted(set(others) - rows.keys())):
@@ -84,13 +84,13 @@ def _quintile_score(values: Floats) -> Floats:
     return (pd.qcut(values, 5, labels=False) - 2) / 4
 
 
-def _noise(people: People, sd: float, rng: np.random.Generator) -> Floats:
+def _noise(people: Pedigree, sd: float, rng: np.random.Generator) -> Floats:
     """Normal noise, a third of whose variance relatives share."""
     shared, own = rng.normal(size=(2, len(people)))
     return sd * ((1 / 3) ** 0.5 * shared[people.family] + (2 / 3) ** 0.5 * own)
 
 
-def draw_uk_traits(people: People, named: Named, rng: np.random.Generator) -> pd.DataFrame:
+def draw_uk_traits(people: Pedigree, named: Named, rng: np.random.Generator) -> pd.DataFrame:
     """One column for each UK Biobank field of one value, by its number, in its units or codes."""
     n, fto, ancestry = len(people), named[FTO], people.admixture[:, 1]
     male, age = rng.integers(2, size=n), rng.integers(40, 70, n)
@@ -133,7 +133,7 @@ def _red_hair(named: Named, ancestry: Floats, rng: np.random.Generator) -> Mask:
     return rng.random(len(risk)) < risk
 
 
-def draw_us_traits(people: People, fto: Codes, rng: np.random.Generator) -> pd.DataFrame:
+def draw_us_traits(people: Pedigree, fto: Codes, rng: np.random.Generator) -> pd.DataFrame:
     male, age = rng.random(len(people)) < 0.4, rng.integers(18, 85, len(people))
     bmi = 28 - 0.6 * male + 0.02 * (age - 50) + 1.5 * people.admixture[:, 1]
     bmi = bmi + _by_genotype(fto, FTO_ON_BMI_ALL_OF_US) + _noise(people, 3, rng)

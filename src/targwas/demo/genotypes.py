@@ -15,7 +15,7 @@ _FAMILY_SIZE = 4
 
 
 @dataclass(frozen=True)
-class People:
+class Pedigree:
     """Who is simulated. Parents are never children themselves."""
 
     admixture: Floats  # (N, K): each person's share of each ancestry
@@ -43,7 +43,7 @@ def draw_people(
     *,
     shares: Sequence[float] = (0.5, 0.3, 0.2),
     related: float = 0.1,
-) -> People:
+) -> Pedigree:
     """People of `len(shares)` ancestries, some admixed; `related` of them in families of four."""
     admixture = np.eye(len(shares), dtype=np.float32)[rng.choice(len(shares), n, p=shares)]
     admixed = rng.random(n) < _ADMIXED_SHARE
@@ -53,7 +53,7 @@ def draw_people(
     admixture[members] = admixture[members[0]]
     family = np.arange(n)
     family[members] = members[0]
-    return People(admixture, family, members[2:].ravel(), np.tile(members[:2], 2))
+    return Pedigree(admixture, family, members[2:].ravel(), np.tile(members[:2], 2))
 
 
 def draw_panel(
@@ -97,7 +97,7 @@ def _draw_map(chromosome: Ints, starts: np.ndarray, rng: np.random.Generator) ->
     )
 
 
-def draw_genotypes(people: People, panel: Panel, rng: np.random.Generator) -> Iterator[Codes]:
+def draw_genotypes(people: Pedigree, panel: Panel, rng: np.random.Generator) -> Iterator[Codes]:
     """Blocks of shape (m, N) that count each variant's `counted` allele, in the panel's order."""
     rows = max(1, _BLOCK_CALLS // len(people))
     haplotypes = _draw_haplotypes(people, panel, rng)
@@ -110,7 +110,7 @@ def draw_genotypes(people: People, panel: Panel, rng: np.random.Generator) -> It
 
 
 def _draw_haplotypes(
-    people: People, panel: Panel, rng: np.random.Generator
+    people: Pedigree, panel: Panel, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Both alleles of everyone, (2, N), for one variant after another."""
     n = len(people)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from targwas.arrays import Floats
-from targwas.demo.genotypes import People
+from targwas.demo.genotypes import Pedigree
 
 #: The variants that have an effect, and their chromosomes. Their minor allele is G, the major A.
 PLANTED = {
@@ -28,7 +28,7 @@ _MISSING_SHARE = 0.02
 Causes = Mapping[str, Floats | float]
 
 
-def draw_background(people: People, rng: np.random.Generator) -> dict[str, Floats]:
+def draw_background(people: Pedigree, rng: np.random.Generator) -> dict[str, Floats]:
     """The causes that are not variants."""
     n = len(people)
     second, third = people.admixture[:, 1].astype(float), people.admixture[:, 2].astype(float)
@@ -70,7 +70,7 @@ def _expit(log_odds: Floats) -> Floats:
     return 1 / (1 + np.exp(-log_odds))
 
 
-def draw_traits(causes: Causes, people: People, rng: np.random.Generator) -> pd.DataFrame:
+def draw_traits(causes: Causes, people: Pedigree, rng: np.random.Generator) -> pd.DataFrame:
     """The trait table. Relatives share part of the noise in the continuous traits."""
     n = len(people)
     table = pd.DataFrame({name: causes[name] for name in ("age", "sex", "smoker")}).astype(int)

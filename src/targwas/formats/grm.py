@@ -26,7 +26,7 @@ SPARSE_LAYOUT = "two row numbers of the .grm.id file, counted from 0, and a valu
 
 
 @dataclass(frozen=True)
-class Pairs:
+class GrmEntries:
     """Entries of a GRM: two people's rows and their relatedness."""
 
     first: Ints
@@ -45,10 +45,10 @@ class Pairs:
         return moved.where((moved.first >= 0) & (moved.second >= 0))
 
 
-def join_pairs(batches: Iterable[Pairs]) -> Pairs:
+def join_pairs(batches: Iterable[GrmEntries]) -> GrmEntries:
     none = np.empty(0, np.int32)
-    every = [Pairs(none, none, np.empty(0, np.float32)), *batches]
-    return Pairs(
+    every = [GrmEntries(none, none, np.empty(0, np.float32)), *batches]
+    return GrmEntries(
         np.concatenate([pairs.first for pairs in every], dtype=np.int32),
         np.concatenate([pairs.second for pairs in every], dtype=np.int32),
         np.concatenate([pairs.relatedness for pairs in every], dtype=np.float32),
@@ -85,7 +85,7 @@ def dense_strips(people: int) -> list[range]:
     return [range(start, stop) for start, stop in zip(starts, [*starts[1:], people], strict=True)]
 
 
-def read_dense_strip(path: Path, rows: range) -> Pairs:
+def read_dense_strip(path: Path, rows: range) -> GrmEntries:
     """Every entry of `rows` in a `.grm.bin`, the diagonal included."""
     start = _triangle(rows.start)
     values = np.fromfile(path, "<f4", _triangle(rows.stop) - start, offset=4 * start)
@@ -99,10 +99,10 @@ def read_dense_strip(path: Path, rows: range) -> Pairs:
             f"the .grm.id file is {values[broken[0]]}. Make the GRM again without the people "
             "who have no genotypes."
         )
-    return Pairs(first, second.astype(np.int32), values)
+    return GrmEntries(first, second.astype(np.int32), values)
 
 
-def read_sparse(path: Path, people: int) -> Pairs:
+def read_sparse(path: Path, people: int) -> GrmEntries:
     """The entries of a `.grm.sp`, each once, whether it lists either triangle or both."""
     try:
         table = pd.read_csv(path, sep=r"\s+", header=None, dtype=np.float64).to_numpy()
@@ -115,11 +115,11 @@ def read_sparse(path: Path, people: int) -> Pairs:
     if not sound or ((rows < 0) | (rows >= people) | (rows % 1 != 0)).any():
         raise _faulty_line(path, people)
     first, second = rows.max(axis=1).astype(np.int32), rows.min(axis=1).astype(np.int32)
-    pairs = Pairs(first, second, table[:, 2].astype(np.float32))
+    pairs = GrmEntries(first, second, table[:, 2].astype(np.float32))
     return _without_repeats(pairs.where(np.lexsort((second, first))), path)
 
 
-def write_sparse(path: Path, batches: Iterable[Pairs]) -> None:
+def write_sparse(path: Path, batches: Iterable[GrmEntries]) -> None:
     """Write entries as a `.grm.sp`, in the lower triangle."""
     schema = pa.schema({"row": pa.int32(), "column": pa.int32(), "value": pa.float32()})
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t")
@@ -145,7 +145,7 @@ def _triangle(rows: int) -> int:
     return rows * (rows + 1) // 2
 
 
-def _without_repeats(ordered: Pairs, path: Path) -> Pairs:
+def _without_repeats(ordered: GrmEntries, path: Path) -> GrmEntries:
     repeat = (np.diff(ordered.first, prepend=-1) == 0) & (np.diff(ordered.second, prepend=-1) == 0)
     clashes = np.flatnonzero(repeat & (np.abs(np.diff(ordered.relatedness, prepend=0)) > 1e-5))
     if len(clashes):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from targwas.errors import InputError
+from targwas.formats.genotypes.variants import chromosome_name
 from targwas.formats.text import read_lines
-from targwas.formats.variants import chromosome_name
 from targwas.formats.wording import quoted
 
 #: TarGene widens each LD block to at least this far on either side of its variant.

@@ -20,8 +20,8 @@ import pyarrow.parquet as pq
 
 from targwas.arrays import Floats
 from targwas.errors import InputError
+from targwas.formats.genotypes.variants import chromosome_name
 from targwas.formats.text import line_blocks, open_bytes
-from targwas.formats.variants import chromosome_name
 from targwas.formats.wording import quoted, some
 
 #: What we read, and its headers in lower case, in order of preference.

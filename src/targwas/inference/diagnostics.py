@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
-from targwas.inference.cell_means import CellMeans
+from targwas.inference.calibrated.cell_means import CellMeans
 
 FEW_CASES = 20
 SMALL_CELL = 30

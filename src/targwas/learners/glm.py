@@ -34,7 +34,7 @@ class CellDesign:
 
 
 @dataclass(frozen=True)
-class LinearModel:
+class LeastSquaresModel:
     design: CellDesign
     coefficients: Floats
     centre: float
@@ -58,11 +58,11 @@ class Glm:
 
     def regress(
         self, features: Features, outcome: Floats, *, weights: Floats | None, seed: int
-    ) -> LinearModel:
+    ) -> LeastSquaresModel:
         design, centre = CellDesign.of(features), float(outcome.mean())
         weights = np.ones(len(features)) if weights is None else weights
         coefficients = least_squares(design(features), outcome - centre, weights)
-        return LinearModel(design, coefficients, centre)
+        return LeastSquaresModel(design, coefficients, centre)
 
     def classify(
         self, features: Features, labels: Ints, *, weights: Floats | None, seed: int

@@ -14,11 +14,11 @@ from scipy.special import softmax
 
 from targwas.arrays import Floats, Ints, Mask
 from targwas.learners.task import Task
-from targwas.learners.terms import Basis
+from targwas.learners.terms import Terms
 
 
 @dataclass(frozen=True)
-class Rows:
+class TrainingRows:
     """Some people's entries (n, entries) in a basis of `width` columns, with target and weights."""
 
     columns: Ints
@@ -28,7 +28,7 @@ class Rows:
     weights: Floats
 
     @classmethod
-    def of(cls, task: Task, basis: Basis, chosen: Mask) -> "Rows":
+    def of(cls, task: Task, basis: Terms, chosen: Mask) -> "TrainingRows":
         features = task.features.take(chosen)
         index = np.promote_types(np.uint16, np.min_scalar_type(len(basis.terms)))
         columns, values = [], []
@@ -62,7 +62,7 @@ class Rows:
 class SquaredLoss:
     """Half the weighted sum of squares. After one pass over the rows, it needs them no more."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: TrainingRows) -> None:
         self.weight, self.gram = float(rows.weights.sum()), rows.gram
         weighted = rows.weights * rows.target
         self._squares = float(np.sum(weighted * rows.target))
@@ -83,7 +83,7 @@ class SquaredLoss:
 class LogLoss:
     """Minus the weighted multinomial log-likelihood."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: TrainingRows) -> None:
         self.weight, self.gram = float(rows.weights.sum()), rows.gram
         self._rows = rows
 

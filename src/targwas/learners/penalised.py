@@ -10,11 +10,11 @@ from threadpoolctl import ThreadpoolController
 
 from targwas.arrays import Floats, Ints
 from targwas.learners.base import Features, Model
-from targwas.learners.losses import LogLoss, Rows, SquaredLoss
+from targwas.learners.losses import LogLoss, SquaredLoss, TrainingRows
 from targwas.learners.newton import Descent, Objective, Penalty
 from targwas.learners.settings import GlmnetSettings, HalSettings, RidgeSettings
 from targwas.learners.task import NEVER_HELD_OUT, Task, TaskLearner, Validated, held_out_rows
-from targwas.learners.terms import Basis, hinge_terms, main_terms, treatment_products
+from targwas.learners.terms import Terms, hinge_terms, main_terms, treatment_products
 
 #: The λ to try, as shares of the least one that keeps every term out.
 _PATH = np.logspace(0, -5, 31)[1:]
@@ -29,10 +29,10 @@ one_blas_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 
 
 @dataclass(frozen=True)
-class LinearModel:
+class PenalisedModel:
     """`coefficients` (columns, outputs) of `basis`, fitted with λ = `penalty`."""
 
-    basis: Basis
+    basis: Terms
     coefficients: Floats
     classes: int
     penalty: float
@@ -54,7 +54,7 @@ class Recipe:
     deviation of the term, or of its predictor, or per unit of the data.
     """
 
-    basis: Basis
+    basis: Terms
     per: Literal["term", "predictor", "unit"]
     penalty: float | None
     folds: int = 0
@@ -135,7 +135,7 @@ class _Problem:
         if (always := folds == NEVER_HELD_OUT).any():
             groups.append(always)
         loss = LogLoss if task.classes else SquaredLoss
-        parts = [loss(Rows.of(centred, recipe.basis, rows)) for rows in groups]
+        parts = [loss(TrainingRows.of(centred, recipe.basis, rows)) for rows in groups]
 
         spread = _spread(recipe.basis.terms, np.sum([part.gram for part in parts], 0) / len(task))
         kept = spread > 0
@@ -175,15 +175,15 @@ class _Problem:
         return tried[best][1:]
 
     @one_blas_thread
-    def refit(self, strength: float, start: Floats | None) -> LinearModel:
+    def refit(self, strength: float, start: Floats | None) -> PenalisedModel:
         descent = Descent(self._all, self._start if start is None else start)
         parameters = descent.minimise(self._penalty.times(strength), _FINAL_TOLERANCE)
         return self.model(parameters, strength)
 
-    def model(self, parameters: Floats, strength: float) -> LinearModel:
+    def model(self, parameters: Floats, strength: float) -> PenalisedModel:
         coefficients = self._all.coefficients(parameters)
         coefficients[0] += self._offset
-        return LinearModel(self._recipe.basis, coefficients, self._classes, strength)
+        return PenalisedModel(self._recipe.basis, coefficients, self._classes, strength)
 
     def _strengths(self) -> list[float]:
         if self._recipe.penalty:

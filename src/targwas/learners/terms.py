@@ -21,7 +21,7 @@ from targwas.learners.base import Features
 Entry = tuple[Ints | int, Floats | float]
 
 
-class Block(Protocol):
+class TermGroup(Protocol):
     """Some neighbouring columns, numbered from 0."""
 
     def entries(self, features: Features) -> Iterator[Entry]: ...
@@ -87,13 +87,13 @@ class Hinges:
 
 
 @dataclass(frozen=True)
-class Basis:
+class Terms:
     """Blocks side by side, the intercept first.
 
     `terms` is (columns, terms). `units` holds, for each term, one scaled unit in the data's own.
     """
 
-    blocks: tuple[Block, ...]
+    blocks: tuple[TermGroup, ...]
     starts: tuple[int, ...]
     terms: Floats
     units: Floats
@@ -104,12 +104,12 @@ class Basis:
                 yield column + start, value
 
 
-def main_terms(features: Features, weights: Floats) -> Basis:
+def main_terms(features: Features, weights: Floats) -> Terms:
     predictors = _predictors(features, weights)
     return _basis([*_indicators(features), *(Product(predictor=x) for x in predictors)])
 
 
-def treatment_products(features: Features, weights: Floats) -> Basis:
+def treatment_products(features: Features, weights: Floats) -> Terms:
     """Main terms, and each two-way product that involves a treatment."""
     predictors, indicators = _predictors(features, weights), _indicators(features)
     return _basis(
@@ -125,7 +125,7 @@ def treatment_products(features: Features, weights: Floats) -> Basis:
     )
 
 
-def hinge_terms(features: Features, weights: Floats, knots: int) -> Basis:
+def hinge_terms(features: Features, weights: Floats, knots: int) -> Terms:
     """The treatments' indicators, and hinges at up to `knots` quantiles of each predictor."""
     blocks: list[Product | Hinges] = [*_indicators(features)]
     for predictor in _predictors(features, weights):
@@ -154,10 +154,10 @@ def _predictors(features: Features, weights: Floats) -> list[Scaled]:
     return predictors
 
 
-def _basis(blocks: list[Product | Hinges]) -> Basis:
+def _basis(blocks: list[Product | Hinges]) -> Terms:
     blocks = [Product(), *blocks]
     terms = [block.terms() for block in blocks]
     widths, counts = zip(*(each.shape for each in terms), strict=True)
     units = [block.predictor.scale if block.predictor else 1.0 for block in blocks]
     starts = np.cumsum([0, *widths[:-1]]).tolist()
-    return Basis(tuple(blocks), tuple(starts), block_diag(*terms), np.repeat(units, counts))
+    return Terms(tuple(blocks), tuple(starts), block_diag(*terms), np.repeat(units, counts))

@@ -41,7 +41,7 @@ class Interaction:
 
 
 @dataclass(frozen=True)
-class Densities:
+class PCDensities:
     """One PC among the people of each genotype, on `grid`; None for a group that is too small."""
 
     variant: str
@@ -53,13 +53,13 @@ class Densities:
 @dataclass(frozen=True)
 class Details:
     interactions: tuple[Interaction, ...] = ()
-    densities: tuple[Densities, ...] = ()
+    densities: tuple[PCDensities, ...] = ()
     version: int = DETAILS_VERSION
 
 
 def pc_densities(
     variant: str, genotypes: Codes, labels: Sequence[str], pcs: Floats
-) -> list[Densities]:
+) -> list[PCDensities]:
     """Smoothed densities of each standardised PC (the columns of `pcs`) by genotype."""
     known = ~np.isnan(pcs).any(axis=1)
     if known.sum() < MIN_GROUP:
@@ -73,7 +73,7 @@ def pc_densities(
 
 def _densities(
     variant: str, component: int, genotypes: Codes, labels: Sequence[str], values: Floats
-) -> Densities:
+) -> PCDensities:
     scaled = (values - values.mean()) / values.std()
     # The range is rounded, and ends short of the outermost people, so that it gives none away.
     tail = max(0.002, SMALL / len(scaled))
@@ -91,4 +91,4 @@ def _densities(
         else:
             by_genotype[name] = None
     grid = tuple(((edges[:-1] + edges[1:]) / 2).round(4).tolist())
-    return Densities(variant, component, grid, by_genotype)
+    return PCDensities(variant, component, grid, by_genotype)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from scipy.special import pdtrc
 
-from targwas.report.digest import GENOME_WIDE, Q_LEVEL, Key, Series
-from targwas.report.inflation import inflation_margin
 from targwas.report.page import Block, Headline, Warnings
 from targwas.report.result_tables import results_table
-from targwas.report.study import Study, Tests
+from targwas.report.study import FinishedStudy, Tests
 from targwas.report.wording import counted, listed, series_title
+from targwas.results.inflation import inflation_margin
+from targwas.results.tallies import GENOME_WIDE, Q_LEVEL, Key, Series
 
 _LEADS_SHOWN = 5
 
@@ -18,7 +18,7 @@ _LEADS_SHOWN = 5
 _CONTROL_ALARM = 1e-3
 
 
-def answer(study: Study, other_warnings: list[str]) -> list[Block]:
+def answer(study: FinishedStudy, other_warnings: list[str]) -> list[Block]:
     tests = study.tests
     if not tests.estimators:
         return [Warnings(["Nothing could be estimated: see Left out for why.", *other_warnings])]
@@ -35,7 +35,7 @@ def answer(study: Study, other_warnings: list[str]) -> list[Block]:
     return [*blocks, results_table(study, leads, title, caption, brief=True)]
 
 
-def _basis(study: Study) -> str:
+def _basis(study: FinishedStudy) -> str:
     kind = "Wald" if study.tests.estimation.p_value == "wald" else "calibrated"
     sieve = (
         f" The sieve corrected the results with some p ≤ {study.sieve.p_threshold:g} for "
@@ -44,7 +44,7 @@ def _basis(study: Study) -> str:
     return f"By {study.tests.main}, ranked on the {kind} p-value of the joint test.{sieve}"
 
 
-def _headline(study: Study) -> Iterator[tuple[str, str]]:
+def _headline(study: FinishedStudy) -> Iterator[tuple[str, str]]:
     tests = study.tests
     main, overview = tests.digest.of(tests.main).values(), tests.overview
     if overview:
@@ -67,7 +67,7 @@ def _span(low: str, high: str) -> str:
     return low if low == high else f"{low}–{high}"
 
 
-def warnings(study: Study) -> Iterator[str]:
+def warnings(study: FinishedStudy) -> Iterator[str]:
     tests = study.tests
     if tests.is_scan:
         yield from _inflation_warnings(tests.overview, sieve=study.sieve.enabled)
@@ -103,7 +103,7 @@ def _inflation_warnings(series: dict[Key, Series], *, sieve: bool) -> Iterator[s
         yield f"P-values are larger than chance would give for {deflated}: power is being lost."
 
 
-def _control_warnings(study: Study) -> Iterator[str]:
+def _control_warnings(study: FinishedStudy) -> Iterator[str]:
     for kind, digest in study.controls.items():
         for estimator in study.tests.complete:
             series = digest.of(estimator).values()

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Protocol
 
 from targwas.report.counts import SMALL, Disclosure
-from targwas.report.page import Block, Notes, Table, number, text
-from targwas.report.tables import Row, batches
+from targwas.report.page import Block, Notes, PageTable, number, text
 from targwas.report.wording import change_text, treatments_text
+from targwas.results.reading import Row, batches
 
 _MOST_CAUSES = 30
 _MOST_NOTES = 30
 _MOST_COUNTS = 60
 
 
-class Count(Protocol):
+class ShownCount(Protocol):
     @property
     def what(self) -> str: ...
     @property
@@ -24,18 +24,20 @@ class Count(Protocol):
     def unit(self) -> str: ...
 
 
-class Stage(Protocol):
+class ShownStage(Protocol):
     """The summary that a stage of the pipeline leaves."""
 
     @property
     def name(self) -> str: ...
     @property
-    def counts(self) -> Sequence[Count]: ...
+    def counts(self) -> Sequence[ShownCount]: ...
     @property
     def notes(self) -> Sequence[str]: ...
 
 
-def left_out_blocks(stages: Sequence[Stage], skipped: Path, disclosure: Disclosure) -> list[Block]:
+def left_out_blocks(
+    stages: Sequence[ShownStage], skipped: Path, disclosure: Disclosure
+) -> list[Block]:
     blocks: list[Block] = []
     if disclosure.hide_small:
         blocks.append(
@@ -49,14 +51,14 @@ def left_out_blocks(stages: Sequence[Stage], skipped: Path, disclosure: Disclosu
     return blocks
 
 
-def _stage_blocks(stage: Stage, disclosure: Disclosure) -> Iterator[Block]:
+def _stage_blocks(stage: ShownStage, disclosure: Disclosure) -> Iterator[Block]:
     rows = []
     for count in stage.counts[:_MOST_COUNTS]:
         of_people = count.unit in ("people", "pairs")
         shown = disclosure.count(count.count) if of_people else f"{count.count:,}"
         rows.append([number(shown, float("nan")), text(count.what)])
     if rows:
-        yield Table(stage.name, [], rows)
+        yield PageTable(stage.name, [], rows)
     notes = [disclosure.sentence(note) for note in stage.notes[:_MOST_NOTES]]
     if len(stage.notes) > _MOST_NOTES:
         notes.append(f"And {len(stage.notes) - _MOST_NOTES:,} more notes: the logs have them.")
@@ -85,7 +87,7 @@ def _skipped_block(path: Path, disclosure: Disclosure) -> Block:
         for (cause, extent), count in counts.most_common(_MOST_CAUSES)
     ]
     caption = "The table skipped.tsv.gz lists each one."
-    return Table("Not estimated", ["Cause", "Extent", "Count", "For example"], cells, caption)
+    return PageTable("Not estimated", ["Cause", "Extent", "Count", "For example"], cells, caption)
 
 
 def _example(row: Row, disclosure: Disclosure) -> str:

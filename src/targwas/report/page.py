@@ -16,7 +16,7 @@ import jinja2
 from markupsafe import Markup
 from PIL import Image
 
-from targwas.report.style import DOTS_PER_INCH, VERMILION, Plot, as_pdf, as_png, label
+from targwas.report.figures.style import DOTS_PER_INCH, VERMILION, Plot, as_pdf, as_png, label
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def number(shown: str, value: float) -> Cell:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """A table with a `name` can be searched, and scrolls if it is long."""
 
     title: str
@@ -72,11 +72,11 @@ class Headline:
 
 
 #: A `str` is a paragraph.
-Block = str | Plot | Table | Notes | Warnings | Headline
+Block = str | Plot | PageTable | Notes | Warnings | Headline
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     name: str
     title: str
     blocks: Sequence[Block]
@@ -87,7 +87,7 @@ class Page:
     title: str
     subtitle: str
     notice: str | None
-    sections: Sequence[Section]
+    sections: Sequence[PageSection]
 
     def plots(self) -> Iterator[Plot]:
         blocks = (block for section in self.sections for block in section.blocks)

@@ -5,11 +5,11 @@ import math
 import pandas as pd
 
 from targwas.inference.diagnostics import FLAGS
-from targwas.report.digest import Q_LEVEL, Key, Series, pooled
-from targwas.report.page import Cell, Table, number, text
-from targwas.report.study import Study
-from targwas.report.tables import Row
+from targwas.report.page import Cell, PageTable, number, text
+from targwas.report.study import FinishedStudy
 from targwas.report.wording import change_text, interval_texts, p_text, q_text, treatments_text
+from targwas.results.reading import Row
+from targwas.results.tallies import Q_LEVEL, Key, Series, pooled
 from targwas.study.analyses import SEX_UNKNOWN
 
 _MOST_LINES = 9
@@ -18,14 +18,14 @@ _MEANINGS = FLAGS | {SEX_UNKNOWN: "The variant is on chromosome X, and is not ad
 
 
 def results_table(
-    study: Study, tests: pd.DataFrame, title: str, caption: str, *, brief: bool = False
-) -> Table:
+    study: FinishedStudy, tests: pd.DataFrame, title: str, caption: str, *, brief: bool = False
+) -> PageTable:
     """Rows of `tests`, each with its components."""
     rows = [_test_cells(study, test, brief) for test in tests.to_dict("records")]
     return _table(title, rows, caption, "" if brief else "top-results")
 
 
-def _test_cells(study: Study, test: Row, brief: bool) -> dict[str, Cell]:
+def _test_cells(study: FinishedStudy, test: Row, brief: bool) -> dict[str, Cell]:
     placed = study.tests.is_scan and test["chromosome"] and test["position"] > 0
     # A CM is not ranked: none of its p-values is shown.
     untested = math.nan if math.isnan(test["strength"]) else 0
@@ -55,7 +55,7 @@ def _component_cells(parts: list[Row]) -> dict[str, Cell]:
     }
 
 
-def _second_p_value(study: Study) -> tuple[str, str]:
+def _second_p_value(study: FinishedStudy) -> tuple[str, str]:
     """The heading and the column of the joint p-value to set beside the one in use."""
     if study.sieve.enabled:
         return "Joint p, no sieve", study.tests.p_values.column
@@ -72,7 +72,7 @@ def _count_cell(count: int) -> Cell:
     return number(f"{count:,}", count)
 
 
-def _people_cell(study: Study, people: int) -> Cell:
+def _people_cell(study: FinishedStudy, people: int) -> Cell:
     shown = study.disclosure.count(people)
     # It sorts by what is shown: the page's source must not hold what its text hides.
     return number(shown, int(shown.lstrip("≤").replace(",", "")))
@@ -89,13 +89,13 @@ def _summary_cells(series: Series, *, scan: bool, inflation: bool) -> dict[str, 
     return cells
 
 
-def _table(title: str, rows: list[dict[str, Cell]], caption: str, name: str = "") -> Table:
+def _table(title: str, rows: list[dict[str, Cell]], caption: str, name: str = "") -> PageTable:
     """Columns that are empty throughout are left out."""
     headings = [h for first in rows[:1] for h in first if any(any(row[h].lines) for row in rows)]
-    return Table(title, headings, [[row[h] for h in headings] for row in rows], caption, name)
+    return PageTable(title, headings, [[row[h] for h in headings] for row in rows], caption, name)
 
 
-def traits_table(series: dict[Key, Series]) -> Table:
+def traits_table(series: dict[Key, Series]) -> PageTable:
     """Each trait of a scan, strongest first."""
     keys = sorted(series, key=lambda key: -series[key].best)[:MOST_TRAITS]
     rows = [
@@ -107,7 +107,7 @@ def traits_table(series: dict[Key, Series]) -> Table:
     return _table("By trait", rows, caption, "traits" if len(rows) > 10 else "")
 
 
-def estimators_table(study: Study) -> Table:
+def estimators_table(study: FinishedStudy) -> PageTable:
     tests = study.tests
     rows = [
         {"Estimator": text(estimator)}
@@ -123,7 +123,7 @@ def estimators_table(study: Study) -> Table:
     return _table("By estimator", rows, caption)
 
 
-def controls_table(study: Study) -> Table:
+def controls_table(study: FinishedStudy) -> PageTable:
     tests = study.tests
     digests = {"Real": tests.digest} | {f"Permuted {k}": d for k, d in study.controls.items()}
     rows = []
@@ -145,11 +145,11 @@ def controls_table(study: Study) -> Table:
     return _table("Negative controls", rows, caption)
 
 
-def flags_table(study: Study) -> list[Table]:
+def flags_table(study: FinishedStudy) -> list[PageTable]:
     counts = study.tests.digest.flags.most_common()
     rows = [
         [text(flag), _count_cell(count), text(_MEANINGS.get(flag, "").replace("`", ""))]
         for (estimator, flag), count in counts
         if estimator == study.tests.main
     ]
-    return [Table("Flags", ["Flag", "Tests", "Meaning"], rows)] if rows else []
+    return [PageTable("Flags", ["Flag", "Tests", "Meaning"], rows)] if rows else []

@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from targwas.config.pca import PcaConfig
-from targwas.report import forest, manhattan, qq, relatedness
-from targwas.report.agreement import agreement_plot, paired_estimates
 from targwas.report.details import Details
-from targwas.report.digest import Key, Series, pooled
+from targwas.report.figures import forest, manhattan, qq, relatedness
+from targwas.report.figures.agreement import agreement_plot, paired_estimates
+from targwas.report.figures.interactions import interaction_plot
+from targwas.report.figures.phewas import phewas_plot
+from targwas.report.figures.published import published_blocks
+from targwas.report.figures.structure import pcs_by_genotype_plot, scree_plot
 from targwas.report.findings import answer
-from targwas.report.interactions import interaction_plot
-from targwas.report.left_out import Stage, left_out_blocks
+from targwas.report.left_out import ShownStage, left_out_blocks
 from targwas.report.methods import methods_blocks
-from targwas.report.page import Block, Page, Section
-from targwas.report.phewas import phewas_plot
-from targwas.report.published import published_blocks
+from targwas.report.page import Block, Page, PageSection
 from targwas.report.result_tables import (
     controls_table,
     estimators_table,
@@ -25,10 +25,10 @@ from targwas.report.result_tables import (
     results_table,
     traits_table,
 )
-from targwas.report.structure import pcs_by_genotype_plot, scree_plot
-from targwas.report.study import Study
-from targwas.report.tables import rows_where
+from targwas.report.study import FinishedStudy
 from targwas.report.wording import listed, series_title
+from targwas.results.reading import rows_where
+from targwas.results.tallies import Key, Series, pooled
 
 _DESIGNS = {
     "gwas": "Genome-wide scan",
@@ -42,10 +42,10 @@ _FEWEST_QQ_TESTS = 10
 
 
 @dataclass(frozen=True)
-class Cohort:
+class CohortFindings:
     """What the stages before estimation found. `grm` is the GRM's summary, if there is one."""
 
-    stages: Sequence[Stage]
+    stages: Sequence[ShownStage]
     pca: PcaConfig
     components: int
     variance_shares: Sequence[float]
@@ -53,7 +53,11 @@ class Cohort:
 
 
 def study_page(
-    study: Study, cohort: Cohort, details: Details, skipped: Path, curves: Path | None
+    study: FinishedStudy,
+    cohort: CohortFindings,
+    details: Details,
+    skipped: Path,
+    curves: Path | None,
 ) -> Page:
     tests = study.tests
     kinds = {key.type for key in tests.digest.series}
@@ -62,30 +66,32 @@ def study_page(
         kinds=kinds, components=cohort.components,
     )  # fmt: skip
     sections = [
-        Section("summary", "Summary", answer(study, list(_cohort_warnings(study, cohort)))),
-        Section("published", "Beside the published results", _published(study)),
-        Section("overview", "Overview", list(_overview(study))),
-        Section("results", "Results", _results(study)),
-        Section("effects", "Effects", list(_effects(study, details))),
-        Section("estimators", "Estimators", list(_estimators(study))),
-        Section("structure", "Ancestry", list(_structure(cohort, details))),
-        Section("relatedness", "Relatedness", list(_relatedness(study, cohort, curves))),
-        Section("left-out", "Left out", left_out_blocks(cohort.stages, skipped, study.disclosure)),
-        Section("methods", "Methods", methods),
+        PageSection("summary", "Summary", answer(study, list(_cohort_warnings(study, cohort)))),
+        PageSection("published", "Beside the published results", _published(study)),
+        PageSection("overview", "Overview", list(_overview(study))),
+        PageSection("results", "Results", _results(study)),
+        PageSection("effects", "Effects", list(_effects(study, details))),
+        PageSection("estimators", "Estimators", list(_estimators(study))),
+        PageSection("structure", "Ancestry", list(_structure(cohort, details))),
+        PageSection("relatedness", "Relatedness", list(_relatedness(study, cohort, curves))),
+        PageSection(
+            "left-out", "Left out", left_out_blocks(cohort.stages, skipped, study.disclosure)
+        ),
+        PageSection("methods", "Methods", methods),
     ]
     traits = list(dict.fromkeys(key.trait for key in tests.digest.series))
     subtitle = ": ".join(filter(None, [_DESIGNS[tests.design.type], listed(traits, 4)]))
     return Page(study.report.title, subtitle, study.report.notice, sections)
 
 
-def _cohort_warnings(study: Study, cohort: Cohort) -> Iterator[str]:
+def _cohort_warnings(study: FinishedStudy, cohort: CohortFindings) -> Iterator[str]:
     if not cohort.components:
         yield "No principal components were adjusted for, so ancestry may confound every result."
     if cohort.grm:
         yield from map(study.disclosure.sentence, cohort.grm["warnings"])
 
 
-def _published(study: Study) -> list[Block]:
+def _published(study: FinishedStudy) -> list[Block]:
     published = study.report.published
     if published is None:
         return []
@@ -93,7 +99,7 @@ def _published(study: Study) -> list[Block]:
     return published_blocks(published, rows[rows["estimator"] == study.tests.main])
 
 
-def _overview(study: Study) -> Iterator[Block]:
+def _overview(study: FinishedStudy) -> Iterator[Block]:
     tests, series = study.tests, study.tests.overview
     if not series:
         return
@@ -127,7 +133,7 @@ def _overview(study: Study) -> Iterator[Block]:
         yield controls_table(study)
 
 
-def _curves(study: Study, keys: list[Key]) -> Iterator[qq.Curve]:
+def _curves(study: FinishedStudy, keys: list[Key]) -> Iterator[qq.QQSeries]:
     def gathered(series: dict[Key, Series], estimator: str) -> list[Series]:
         wanted = (key._replace(estimator=estimator) for key in keys)
         found = [series[key] for key in wanted if key in series]
@@ -140,13 +146,13 @@ def _curves(study: Study, keys: list[Key]) -> Iterator[qq.Curve]:
     tests = study.tests
     for estimator in tests.complete[:3]:
         for own in gathered(tests.digest.series, estimator):
-            yield qq.Curve(estimator, own.strengths, inflation(own))
+            yield qq.QQSeries(estimator, own.strengths, inflation(own))
     for kind, digest in study.controls.items():
         for own in gathered(digest.series, tests.complete[0]):
-            yield qq.Curve(f"permuted {kind}", own.strengths, inflation(own), is_control=True)
+            yield qq.QQSeries(f"permuted {kind}", own.strengths, inflation(own), is_control=True)
 
 
-def _results(study: Study) -> list[Block]:
+def _results(study: FinishedStudy) -> list[Block]:
     tests = study.tests
     if not len(tests.top):
         return []
@@ -163,7 +169,7 @@ def _results(study: Study) -> list[Block]:
     return [results_table(study, tests.top, "", caption), *flags_table(study)]
 
 
-def _effects(study: Study, details: Details) -> Iterator[Block]:
+def _effects(study: FinishedStudy, details: Details) -> Iterator[Block]:
     for kind in ("ATE", "AIE", "CM"):
         if featured := study.tests.featured([kind], forest.MOST_PANELS).to_dict("records"):
             yield forest.forest_plot(kind, featured, study.components)
@@ -171,7 +177,7 @@ def _effects(study: Study, details: Details) -> Iterator[Block]:
             yield interaction_plot(details.interactions, study.disclosure)
 
 
-def _estimators(study: Study) -> Iterator[Block]:
+def _estimators(study: FinishedStudy) -> Iterator[Block]:
     tests = study.tests
     if len(tests.estimators) > 1 and tests.overview:
         yield estimators_table(study)
@@ -179,14 +185,16 @@ def _estimators(study: Study) -> Iterator[Block]:
         yield agreement_plot(pairs, tests.main)
 
 
-def _structure(cohort: Cohort, details: Details) -> Iterator[Block]:
+def _structure(cohort: CohortFindings, details: Details) -> Iterator[Block]:
     if cohort.variance_shares:
         yield scree_plot(cohort.variance_shares, cohort.components)
     if details.densities:
         yield pcs_by_genotype_plot(details.densities)
 
 
-def _relatedness(study: Study, cohort: Cohort, curves: Path | None) -> Iterator[Block]:
+def _relatedness(
+    study: FinishedStudy, cohort: CohortFindings, curves: Path | None
+) -> Iterator[Block]:
     if curves is not None:
         ids = study.tests.leads["estimand_id"].head(relatedness.MOST_CURVES // 2)
         rows = rows_where(curves, "estimand_id", set(ids))

@@ -6,10 +6,20 @@ from collections.abc import Iterator
 import pandas as pd
 
 from targwas.config.report import ReportConfig
-from targwas.report.page import Block, Cell, Headline, Page, Section, Table, Warnings, number, text
-from targwas.report.simulation_figures import simulation_plots
-from targwas.report.tables import Row, trait_labels
+from targwas.report.figures.simulation import simulation_plots
+from targwas.report.page import (
+    Block,
+    Cell,
+    Headline,
+    Page,
+    PageSection,
+    PageTable,
+    Warnings,
+    number,
+    text,
+)
 from targwas.report.wording import counted, listed, treatments_text
+from targwas.results.reading import Row, trait_labels
 
 _NOMINAL = 0.95
 
@@ -27,12 +37,12 @@ def simulation_page(
 ) -> Page:
     """The arguments are the tables `simulation`, and its `components` and `densities`."""
     if summary.empty:
-        nothing = Section("summary", "Summary", [Warnings(["Nothing could be simulated."])])
+        nothing = PageSection("summary", "Summary", [Warnings(["Nothing could be simulated."])])
         return Page(report.title, "Simulation", report.notice, [nothing])
     sections = [
-        Section("summary", "Summary", list(_summary(summary))),
-        Section("figures", "Figures", simulation_plots(summary, components, densities)),
-        Section("scores", "Scores", [_scores_table(summary, report.top_results)]),
+        PageSection("summary", "Summary", list(_summary(summary))),
+        PageSection("figures", "Figures", simulation_plots(summary, components, densities)),
+        PageSection("scores", "Scores", [_scores_table(summary, report.top_results)]),
     ]
     return Page(report.title, _GENERATORS[summary["generator"].iloc[0]], report.notice, sections)
 
@@ -80,10 +90,12 @@ def _summary(summary: pd.DataFrame) -> Iterator[Block]:
         [text(m["estimator"]), _count(m["sample_size"]), _share(m["coverage"]), _share(m["power"])]
         for m in means.to_dict("records")
     ]
-    yield Table("Means over the estimands", ["Estimator", "People", "Coverage", "p < 0.05"], rows)
+    yield PageTable(
+        "Means over the estimands", ["Estimator", "People", "Coverage", "p < 0.05"], rows
+    )
 
 
-def _scores_table(summary: pd.DataFrame, most: int) -> Table:
+def _scores_table(summary: pd.DataFrame, most: int) -> PageTable:
     worst = summary.assign(trait=trait_labels(summary)).sort_values("coverage", kind="stable")
     headings = [
         "Trait", "Treatments", "Estimator", "People", "Coverage", "p < 0.05", "Wald p < 0.05",
@@ -95,7 +107,7 @@ def _scores_table(summary: pd.DataFrame, most: int) -> Table:
         "ratio is the reported variance over the replicates' own: below 1, errors are too small."
     )
     rows = [_score_cells(row) for row in worst.head(most).to_dict("records")]
-    return Table("", headings, rows, caption, "scores-table")
+    return PageTable("", headings, rows, caption, "scores-table")
 
 
 def _score_cells(row: Row) -> list[Cell]:

@@ -8,14 +8,14 @@ from typing import Protocol
 
 import pandas as pd
 
-from targwas.columns import ranking
 from targwas.config.estimation import EstimationConfig
 from targwas.config.report import ReportConfig
 from targwas.config.sieve import SieveConfig
 from targwas.config.study import StudyConfig
 from targwas.report.counts import Disclosure
-from targwas.report.digest import GENOME_WIDE, Q_LEVEL, Digest, Key, Series, digest_tests
-from targwas.report.tables import PValues, Row, corrected_intervals, rows_where
+from targwas.results.columns import ranking
+from targwas.results.reading import PValues, Row, corrected_intervals, rows_where
+from targwas.results.tallies import GENOME_WIDE, Q_LEVEL, Digest, Key, Series, digest_tests
 
 _LEADS_KEPT = 50
 _FEWEST_LOCI, _FEWEST_FEATURED = 3, 6
@@ -87,7 +87,7 @@ class Tests:
 
 
 @dataclass(frozen=True)
-class Study:
+class FinishedStudy:
     tests: Tests
     estimates_path: Path
     sieve: SieveConfig
@@ -146,7 +146,7 @@ class StudySettings(Protocol):
 
 def open_results(
     settings: StudySettings, tests: Path, estimates: Path, controls: Path | None = None
-) -> Study:
+) -> FinishedStudy:
     p_values = p_values_in_use(settings.estimation, sieve=settings.sieve.enabled)
     joint = Tests(tests, settings.study, settings.estimation, p_values, settings.report.top_results)
-    return Study(joint, estimates, settings.sieve, settings.report, controls)
+    return FinishedStudy(joint, estimates, settings.sieve, settings.report, controls)

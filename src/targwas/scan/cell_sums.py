@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from targwas.arrays import MISSING, Codes, Floats, Ints
-from targwas.scan.design_kernels import design_sums, weight_sums
-from targwas.scan.lanes import TILE
+from targwas.scan.kernels.design import design_sums, weight_sums
+from targwas.scan.kernels.lanes import TILE
 from targwas.scan.tiles import Pairs, aligned_zeros, tile_count
 
 #: A trait that lacks more than this share of the people is summed directly.

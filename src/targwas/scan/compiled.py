@@ -10,6 +10,7 @@ from math import prod
 
 import numpy as np
 
+from targwas.analysis.fits import Estimates, Fits
 from targwas.arrays import Codes, Floats, Ints, Mask
 from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.data import Adjustment
@@ -17,12 +18,11 @@ from targwas.estimators.positivity import propensity_floor
 from targwas.inference.diagnostics import Census, Overlap
 from targwas.learners.glm import Glm
 from targwas.scan.cell_sums import cell_sums
-from targwas.scan.design_kernels import count_cells
-from targwas.scan.fits import Estimates, Fits
+from targwas.scan.kernels.design import count_cells
 from targwas.scan.linear import LinearFit, fit_continuous
 from targwas.scan.logistic import fit_binary
 from targwas.scan.outcome_fit import OutcomeFit, Problems
-from targwas.scan.propensity import Weights, fit_weights, with_intercept
+from targwas.scan.propensity import InversePropensity, fit_weights, with_intercept
 from targwas.scan.targeting import target
 from targwas.scan.tiles import Columns, Pairs, tile_codes
 from targwas.scan.traits import Traits
@@ -90,7 +90,7 @@ class Batch:
             gone = self._codes >> 7  # −1 where missing, else 0
             self._labels.append(tile_codes(codes[None], background.confounded) | gone)
             self._codes = (self._codes * np.int8(size) + self._labels[-1]) | gone
-        self._weights: Weights | None = None
+        self._weights: InversePropensity | None = None
         self._wanted = np.zeros(len(first), bool)
 
     def census(self, traits: Traits) -> tuple[Pairs, Census]:
@@ -137,7 +137,7 @@ class Batch:
         estimate = partial(self._estimate, traits, problems, fit, census.n)
         return Fits(self.cells, census, overlap, fit.means, collinear, estimate), sound
 
-    def _propensity(self) -> Weights:
+    def _propensity(self) -> InversePropensity:
         if self._weights is None:
             background, sets = self.background, np.flatnonzero(self._wanted)
             every = any(estimator.method == "tmle" for estimator in self.settings.estimators)

@@ -2,13 +2,13 @@
 
 from contextlib import suppress
 
+from targwas.analysis.fits import Fits, Support
+from targwas.analysis.readable import OutcomeAnalysis, TreatmentSet
 from targwas.arrays import Codes, Floats
 from targwas.estimators.choice import Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand, count_levels, named_cells, sign_matrix
 from targwas.scan.compiled import Background, Batch, UnconvergedError, compiles
-from targwas.scan.fits import Fits, Support
-from targwas.scan.readable import Analysis, Treatments
 from targwas.scan.traits import prepare_traits
 
 
@@ -34,7 +34,9 @@ class InfluenceCurves:
             with suppress(UnconvergedError):  # as in the engine, the readable path takes over
                 curves = {each.label: fits.curves(each, signs).T for each in compiled}
         if rest := [each for each in settings.estimators if each.label not in curves]:
-            analysis = Analysis(Treatments(treatments, levels, self._adjustment, settings), outcome)
+            analysis = OutcomeAnalysis(
+                TreatmentSet(treatments, levels, self._adjustment, settings), outcome
+            )
             named = named_cells(estimand.components)
             support = Support.of([estimand], named, analysis.census(named), settings.positivity)
             cells = [cell for cell, used in zip(named, support.used[0], strict=True) if used]

@@ -10,16 +10,16 @@ from math import prod
 
 import numpy as np
 
+from targwas.analysis.fits import Fits, Keys, Support
+from targwas.analysis.numbered import WHOLE, TableBuilder, Tables
+from targwas.analysis.readable import OutcomeAnalysis, TreatmentSet
+from targwas.analysis.rows import record_results, record_unsupported
 from targwas.arrays import Codes, Ints
 from targwas.errors import NotEstimableError
 from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand, count_levels, named_cells, sign_matrix
 from targwas.scan.compiled import Background, Batch, UnconvergedError, compiles
-from targwas.scan.fits import Fits, Keys, Support
-from targwas.scan.readable import Analysis, Treatments
-from targwas.scan.rows import record_results, record_unsupported
-from targwas.scan.tables import WHOLE, TableBuilder, Tables
 from targwas.scan.traits import Traits, prepare_traits
 
 #: A batch of variants, or of traits, holds about this many values for each array it needs.
@@ -119,7 +119,7 @@ class _Block:
 
     def __init__(self, run: _Run, start: int, first: Codes, others: Codes) -> None:
         self.run, self.start, self.first, self.others = run, start, first, others
-        self._latest: tuple[int, Treatments] | None = None
+        self._latest: tuple[int, TreatmentSet] | None = None
 
     @cached_property
     def _batch(self) -> Batch:
@@ -185,8 +185,8 @@ class _Block:
         run, keys = self.run, Keys(np.array([self.start + row]), np.array([place]))
         if self._latest is None or self._latest[0] != row:
             codes = np.vstack([self.first[row], self.others])
-            self._latest = row, Treatments(codes, run.levels, run.adjustment, run.settings)
-        analysis = Analysis(self._latest[1], outcome)
+            self._latest = row, TreatmentSet(codes, run.levels, run.adjustment, run.settings)
+        analysis = OutcomeAnalysis(self._latest[1], outcome)
         named = named_cells(each for estimand in run.estimands for each in estimand.components)
         support = Support.of(run.estimands, named, analysis.census(named), run.settings.positivity)
         record_unsupported(run.tables, keys, support)

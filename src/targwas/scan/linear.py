@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from targwas.analysis.fits import Estimates
 from targwas.arrays import Floats, Ints
-from targwas.inference.cell_means import BINS, CellMeans, Residuals
+from targwas.inference.calibrated.cell_means import BINS, CellMeans, Residuals
 from targwas.scan.cell_sums import CellSums
-from targwas.scan.fits import Estimates
-from targwas.scan.linear_kernels import residual_histogram, residual_sums, response_sums
+from targwas.scan.kernels.linear import residual_histogram, residual_sums, response_sums
 from targwas.scan.newton import solve
 from targwas.scan.outcome_fit import (
     OutcomeFit,

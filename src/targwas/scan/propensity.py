@@ -7,9 +7,9 @@ from math import prod
 import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints, Mask
-from targwas.scan.lanes import TILE
+from targwas.scan.kernels.lanes import TILE
+from targwas.scan.kernels.propensity import class_sums, inverse_propensity, multinomial_sums
 from targwas.scan.newton import maximise, symmetric
-from targwas.scan.propensity_kernels import class_sums, inverse_propensity, multinomial_sums
 from targwas.scan.tiles import Columns, aligned_zeros, empty_columns
 
 #: The information is estimated from one tile in this many, and from no fewer than this many tiles.
@@ -19,7 +19,7 @@ ABSENT = 1e-12
 
 
 @dataclass(frozen=True)
-class Weights:
+class InversePropensity:
     """1/g, unfloored: `own` (sets, tiles, TILE) for each person's cell, and `every`
     (sets, cells, tiles, TILE) for all cells, which only the unweighted TMLE needs.
     """
@@ -39,7 +39,7 @@ def with_intercept(confounders: Columns, extra: int = 0) -> Columns:
 
 def fit_weights(
     designs: list[Columns], labels: list[Codes], levels: tuple[int, ...], sets: Ints, every: bool
-) -> Weights:
+) -> InversePropensity:
     """Fit the chain for `sets`. Link j has `labels[j]` (sets, tiles, TILE) and `designs[j]`, which
     has room for the indicators of the earlier treatments.
     """
@@ -64,16 +64,18 @@ def fit_weights(
                     x[:, column] = history[k] == level
                 by_level = table[s].reshape(*levels[: j + 1], -1, len(x), TILE)[history]
                 by_level *= _predict(x, label, only, coefficients, every=True).every[0][:, None]
-    return Weights(own, table, converged)
+    return InversePropensity(own, table, converged)
 
 
-def _predict(x: Floats, labels: Codes, sets: Ints, coefficients: Floats, every: bool) -> Weights:
+def _predict(
+    x: Floats, labels: Codes, sets: Ints, coefficients: Floats, every: bool
+) -> InversePropensity:
     own, clipped = aligned_zeros(*labels.shape), np.zeros(len(sets))
     table = aligned_zeros(len(own) * every, coefficients.shape[1] + 1, len(x), TILE)
     inverse_propensity(x, labels, sets, np.nan_to_num(coefficients), own, table, clipped)
     converged = np.zeros(len(own), bool)
     converged[sets] = np.isfinite(coefficients).all(axis=(1, 2)) & (clipped == 0)
-    return Weights(own, table, converged)
+    return InversePropensity(own, table, converged)
 
 
 def _fit_link(design: Columns, labels: Codes, sets: Ints, classes: int) -> Floats:

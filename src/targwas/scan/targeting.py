@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from targwas.analysis.fits import Estimates
 from targwas.arrays import Floats, Ints, Mask
-from targwas.scan.fits import Estimates
-from targwas.scan.lanes import TILE
+from targwas.scan.kernels.lanes import TILE
+from targwas.scan.kernels.targeting import fluctuation_sums
 from targwas.scan.linear import curve_covariance
 from targwas.scan.newton import maximise, symmetric
 from targwas.scan.outcome_fit import Problems, diagonal
-from targwas.scan.targeting_kernels import fluctuation_sums
 
 #: Once the residual term is this small, as a χ², Newton's last sums need not be taken again.
 SETTLED = 1e-8

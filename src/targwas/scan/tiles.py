@@ -7,7 +7,7 @@ import numpy as np
 
 from targwas.arrays import MISSING, Codes, Floats, Ints, Mask
 from targwas.learners.basis import orthonormal_basis
-from targwas.scan.lanes import TILE
+from targwas.scan.kernels.lanes import TILE
 
 
 def tile_count(people: int) -> int:

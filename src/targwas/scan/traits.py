@@ -7,15 +7,15 @@ import numpy as np
 
 from targwas.arrays import MISSING, Codes, Floats, Ints, Mask
 from targwas.estimators.data import Outcome
-from targwas.inference.cell_means import SEPARATED
+from targwas.inference.calibrated.cell_means import SEPARATED
 from targwas.scan.cell_sums import Patterns
-from targwas.scan.design_kernels import count_cells, design_sums
-from targwas.scan.lanes import TILE
+from targwas.scan.kernels.design import count_cells, design_sums
+from targwas.scan.kernels.lanes import TILE
+from targwas.scan.kernels.propensity import class_sums
 from targwas.scan.logistic import fit_logistic
 from targwas.scan.newton import DAMPING, symmetric
 from targwas.scan.outcome_fit import column_spread
 from targwas.scan.propensity import discriminant
-from targwas.scan.propensity_kernels import class_sums
 from targwas.scan.tiles import Columns, Pairs, aligned_zeros
 
 

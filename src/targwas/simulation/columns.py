@@ -1,6 +1,6 @@
 """The tables of the `simulate` target."""
 
-from targwas.columns import Column
+from targwas.results.columns import Column
 
 _ESTIMAND = (
     Column("estimand_id", "text", "As in the study's own tables."),
@@ -91,7 +91,7 @@ DENSITIES = (
     Column("causal_variants", "text", "Further variants that the outcome depends on, with `;`."),
     Column("width", "integer", "Hidden units of the network that was kept."),
     Column("epochs", "integer", "Passes behind its weights; 0 if none improved on the start."),
-    Column("widths_tried", "numbers", "The widths of the sieve, until it stopped."),
+    Column("widths_tried", "numbers", "The widths that were tried, until the search stopped."),
     Column("train_loss", "number", "Mean negative log-likelihood on the training set, in nats."),
     Column("validation_loss", "number", "On the set that stops training and picks the width."),
     Column("test_loss", "number", "On the set that takes no part in the fit."),

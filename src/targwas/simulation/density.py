@@ -22,7 +22,7 @@ MIN_SCALE = 0.01
 _BLOCK = 8192
 
 
-class Weights(NamedTuple):
+class NetworkWeights(NamedTuple):
     """For p predictors, h hidden units and k outputs."""
 
     linear: Floats  # (k, p)
@@ -32,7 +32,7 @@ class Weights(NamedTuple):
     readout: Floats  # (k, h)
 
 
-def outputs(weights: Weights, predictors: Floats) -> Floats:
+def outputs(weights: NetworkWeights, predictors: Floats) -> Floats:
     """(k, n) from standardised predictors (n, p).
 
     They are the logits of k classes, or the logits, means and unbounded scales of k / 3 Gaussians.
@@ -42,7 +42,7 @@ def outputs(weights: Weights, predictors: Floats) -> Floats:
     return linear + anp.dot(weights.readout, units)
 
 
-def outputs_in_blocks(weights: Weights, predictors: Floats) -> Floats:
+def outputs_in_blocks(weights: NetworkWeights, predictors: Floats) -> Floats:
     starts = range(0, len(predictors), _BLOCK)
     return np.hstack([outputs(weights, predictors[start : start + _BLOCK]) for start in starts])
 
@@ -94,7 +94,7 @@ class Density:
     `location` + `spread` × a draw from the mixture.
     """
 
-    weights: Weights
+    weights: NetworkWeights
     centre: Floats
     scale: Floats
     classes: Floats
@@ -144,7 +144,7 @@ class Density:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "Density":
         return cls(
-            Weights(*(arrays[name] for name in Weights._fields)),
+            NetworkWeights(*(arrays[name] for name in NetworkWeights._fields)),
             arrays["centre"],
             arrays["scale"],
             arrays["classes"],

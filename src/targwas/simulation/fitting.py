@@ -1,4 +1,4 @@
-"""Fit a density by a sieve of ever wider networks, and a GLM to compare it with."""
+"""Fit a density by trying ever wider networks, and a GLM to compare it with."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -11,7 +11,13 @@ from sklearn.mixture import GaussianMixture
 from targwas.arrays import Floats, Ints
 from targwas.config.simulation import DensityConfig
 from targwas.errors import NotEstimableError
-from targwas.simulation.density import Density, Weights, class_loss, mixture_loss, unbounded_scale
+from targwas.simulation.density import (
+    Density,
+    NetworkWeights,
+    class_loss,
+    mixture_loss,
+    unbounded_scale,
+)
 from targwas.simulation.training import MIN_GAIN, Examples, Trained, train
 
 #: A number with at most this many distinct values, such as a count or a rating, is drawn from them.
@@ -38,7 +44,7 @@ class Losses:
 
 @dataclass(frozen=True)
 class DensityFit:
-    """`tried` holds each width's best epoch and validation loss, in the order of the sieve."""
+    """`tried` holds each width's best epoch and validation loss, in the order tried."""
 
     density: Density
     losses: Losses
@@ -68,7 +74,7 @@ def fit_density(
     training, validation = (_examples(glm, predictors[rows], values[rows]) for rows in parts[:2])
     glm = replace(glm, weights=_fit_glm(training, len(classes)))
     start = glm.weights if glm.categorical else _mixture_start(glm, training, validation, rng)
-    tried = _sieve(start, training, validation, settings, rng)
+    tried = _try_widths(start, training, validation, settings, rng)
     network = replace(glm, weights=min(tried, key=lambda trained: trained.loss).weights)
     losses, glm_losses = (
         Losses(*(density.loss(predictors[rows], values[rows]) for rows in parts))
@@ -77,8 +83,8 @@ def fit_density(
     return DensityFit(network, losses, glm_losses, tried, len(values))
 
 
-def _sieve(
-    start: Weights,
+def _try_widths(
+    start: NetworkWeights,
     training: Examples,
     validation: Examples,
     settings: DensityConfig,
@@ -130,7 +136,7 @@ def _examples(density: Density, predictors: Floats, values: Floats) -> Examples:
     return Examples(standardised, (values - density.location) / density.spread, mixture_loss)
 
 
-def _fit_glm(training: Examples, n_classes: int) -> Weights:
+def _fit_glm(training: Examples, n_classes: int) -> NetworkWeights:
     """A linear, logistic or multinomial fit; a unit ridge penalty keeps it finite and unique."""
     n, p = training.predictors.shape
     # scikit-learn refuses a design without columns.
@@ -151,12 +157,12 @@ def _fit_glm(training: Examples, n_classes: int) -> Weights:
 
 def _mixture_start(
     glm: Density, training: Examples, validation: Examples, rng: np.random.Generator
-) -> Weights:
+) -> NetworkWeights:
     """The GLM's mean, with its residuals as a near-normal mixture or as fitted by EM."""
     slopes, intercept = glm.weights.linear[1], glm.weights.intercept[1, 0]
     residuals = training.targets - training.predictors @ slopes - intercept
 
-    def start(shares: Floats, means: Floats, scales: Floats) -> Weights:
+    def start(shares: Floats, means: Floats, scales: Floats) -> NetworkWeights:
         intercepts = np.r_[np.log(shares), intercept + means, unbounded_scale(scales)]
         return _linear(np.outer(np.repeat([0, 1, 0], GAUSSIANS), slopes), intercepts)
 
@@ -173,14 +179,14 @@ def _mixture_start(
     return min(near_normal, by_em, key=validation.loss)
 
 
-def _linear(slopes: Floats, intercepts: Floats) -> Weights:
+def _linear(slopes: Floats, intercepts: Floats) -> NetworkWeights:
     k, p = slopes.shape
-    return Weights(
+    return NetworkWeights(
         slopes, intercepts[:, None], np.zeros((0, p)), np.zeros((0, 1)), np.zeros((k, 0))
     )
 
 
-def _widened(start: Weights, width: int, rng: np.random.Generator) -> Weights:
+def _widened(start: NetworkWeights, width: int, rng: np.random.Generator) -> NetworkWeights:
     """`start` with random hidden units that as yet add nothing to its outputs."""
     k, p = start.linear.shape
     return start._replace(

@@ -21,7 +21,7 @@ MAX_JOBS = 100_000
 
 
 @dataclass(frozen=True)
-class Job:
+class SimulationJob:
     """`numbers` are replicates, or for a job that fits densities, scenarios."""
 
     numbers: range
@@ -34,7 +34,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Batch:
+class ReplicateRange:
     """Some replicates of one scenario and size."""
 
     scenario: int
@@ -42,12 +42,14 @@ class Batch:
     replicates: range
 
 
-def batches(numbers: range, config: SimulationConfig) -> Iterator[Batch]:
+def batches(numbers: range, config: SimulationConfig) -> Iterator[ReplicateRange]:
     each = config.replicates
     for block in range(numbers.start // each, math.ceil(numbers.stop / each)):
         scenario, size = divmod(block, len(config.sample_sizes))
         start, stop = numbers.start - block * each, numbers.stop - block * each
-        yield Batch(scenario, config.sample_sizes[size], range(max(start, 0), min(stop, each)))
+        yield ReplicateRange(
+            scenario, config.sample_sizes[size], range(max(start, 0), min(stop, each))
+        )
 
 
 def scenarios_of(numbers: range, config: SimulationConfig) -> range:
@@ -57,7 +59,7 @@ def scenarios_of(numbers: range, config: SimulationConfig) -> range:
 
 def replicate_jobs(
     sizes: Sizes, config: SimulationConfig, estimation: EstimationConfig, *, pcs: int
-) -> list[Job]:
+) -> list[SimulationJob]:
     costs = {}
     for analysis in set(sizes.analyses):
         for people in config.sample_sizes:
@@ -75,7 +77,9 @@ def replicate_jobs(
         touched = range(numbers.start // each, math.ceil(numbers.stop / each))
         parts = zip(touched, batches(numbers, config), strict=True)
         seconds = sum(blocks[block][0] * len(batch.replicates) for block, batch in parts)
-        jobs.append(Job(numbers, seconds, cohort_mb + max(blocks[block][1] for block in touched)))
+        jobs.append(
+            SimulationJob(numbers, seconds, cohort_mb + max(blocks[block][1] for block in touched))
+        )
     return jobs
 
 
@@ -102,13 +106,15 @@ def _ranges(seconds: Sequence[float], config: SimulationConfig) -> list[range]:
     return list(map(range, ordered, ordered[1:]))
 
 
-def density_jobs(count: int, sizes: Sizes, config: SimulationConfig, *, pcs: int) -> list[Job]:
+def density_jobs(
+    count: int, sizes: Sizes, config: SimulationConfig, *, pcs: int
+) -> list[SimulationJob]:
     """For `count` densities. The time of one is that of a hard case in benchmarks/density.py."""
     seconds = 4 + sizes.people / 2000
     target = min(max(count * seconds / CHUNKS, MIN_SECONDS), MAX_SECONDS)
     step, memory_mb = math.ceil(target / seconds), 3 * _cohort_mb(sizes, config, pcs)
     runs = (range(start, min(start + step, count)) for start in range(0, count, step))
-    return [Job(run, seconds * len(run), memory_mb) for run in runs]
+    return [SimulationJob(run, seconds * len(run), memory_mb) for run in runs]
 
 
 def _cohort_mb(sizes: Sizes, config: SimulationConfig, pcs: int) -> float:

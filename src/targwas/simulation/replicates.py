@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from targwas.analysis.numbered import DIFFERENCE, WHOLE, Tables
 from targwas.config.simulation import SimulationConfig
 from targwas.errors import NotEstimableError
 from targwas.estimators.choice import Settings
 from targwas.estimators.estimands import JointEstimand, independent_rows, named_cells, sign_matrix
 from targwas.inference.wald import hotelling_log_p
 from targwas.scan.engine import analyse_traits
-from targwas.scan.tables import DIFFERENCE, WHOLE, Tables
 from targwas.simulation.columns import REPLICATE_ESTIMATES, REPLICATE_TESTS
 from targwas.simulation.generators import Dataset, Generator
-from targwas.simulation.scores import ALPHA
+from targwas.simulation.scoring import ALPHA
 from targwas.simulation.seeds import stream
 from targwas.simulation.truth import JointTruth, Truth, true_values
 from targwas.study.labels import ALLELIC_DIFFERENCE

@@ -8,7 +8,7 @@ import numpy as np
 from autograd import grad
 
 from targwas.arrays import Floats
-from targwas.simulation.density import Weights, outputs, outputs_in_blocks
+from targwas.simulation.density import NetworkWeights, outputs, outputs_in_blocks
 
 #: A fall in the validation loss, in nats a person, below which waiting for more is not worth it.
 MIN_GAIN = 2e-5
@@ -25,7 +25,7 @@ class Examples:
     targets: Floats
     objective: Callable[[Floats, Floats], Floats]
 
-    def loss(self, weights: Weights) -> float:
+    def loss(self, weights: NetworkWeights) -> float:
         return float(self.objective(outputs_in_blocks(weights, self.predictors), self.targets))
 
 
@@ -33,13 +33,13 @@ class Examples:
 class Trained:
     """The weights after `epoch` passes, 0 being the start, and their validation loss."""
 
-    weights: Weights
+    weights: NetworkWeights
     epoch: int
     loss: float
 
 
 def train(
-    start: Weights,
+    start: NetworkWeights,
     training: Examples,
     validation: Examples,
     max_epochs: int,
@@ -59,11 +59,13 @@ def train(
     return best
 
 
-def _epochs(start: Weights, training: Examples, rng: np.random.Generator) -> Iterator[Weights]:
+def _epochs(
+    start: NetworkWeights, training: Examples, rng: np.random.Generator
+) -> Iterator[NetworkWeights]:
     """After each pass, the mean of the weights over its steps, which is free of their jitter."""
 
     def batch_loss(parts: list[Floats], rows: np.ndarray) -> Floats:
-        parameters = outputs(Weights(*parts), training.predictors[rows])
+        parameters = outputs(NetworkWeights(*parts), training.predictors[rows])
         return training.objective(parameters, training.targets[rows])
 
     gradient = grad(batch_loss)
@@ -98,6 +100,8 @@ def _flatten(parts: list[Floats]) -> Floats:
     return np.concatenate([part.ravel() for part in parts])
 
 
-def _shaped(flat: Floats, like: Weights) -> Weights:
+def _shaped(flat: Floats, like: NetworkWeights) -> NetworkWeights:
     pieces = np.split(flat, np.cumsum([part.size for part in like])[:-1])
-    return Weights(*(piece.reshape(part.shape) for piece, part in zip(pieces, like, strict=True)))
+    return NetworkWeights(
+        *(piece.reshape(part.shape) for piece, part in zip(pieces, like, strict=True))
+    )

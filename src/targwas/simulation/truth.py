@@ -9,7 +9,7 @@ import numpy as np
 
 from targwas.arrays import Floats, Ints
 from targwas.estimators.estimands import Cell, Contrast, JointEstimand
-from targwas.inference.cell_means import shift_odds
+from targwas.inference.calibrated.cell_means import shift_odds
 from targwas.simulation.generators import Generator
 
 

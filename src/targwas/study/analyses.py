@@ -14,7 +14,7 @@ SCAN_VALUES = 20_000_000
 
 
 @dataclass(frozen=True)
-class Cohort:
+class CohortFacts:
     """What planning needs to know of the people.
 
     `unusable` says why a trait is no outcome. `pcs` are the names by which the study lists PCs.
@@ -28,7 +28,7 @@ class Cohort:
 
 
 def gather(
-    requests: Iterable[Analysis | Skip], cohort: Cohort
+    requests: Iterable[Analysis | Skip], cohort: CohortFacts
 ) -> tuple[list[Analysis], list[Skip]]:
     skips: list[Skip] = []
     asked: list[Analysis] = []
@@ -109,7 +109,7 @@ def _shared(requests: Iterable[Analysis]) -> Iterator[Analysis]:
             yield replace(variables, estimands=estimands, outcomes=tuple(outcomes))
 
 
-def _adjusted(analysis: Analysis, cohort: Cohort) -> Analysis:
+def _adjusted(analysis: Analysis, cohort: CohortFacts) -> Analysis:
     """Give each trait one role, and make sex a confounder on X, where males have one allele."""
     exposures = {each.name for each in analysis.treatments if isinstance(each, Exposure)}
     fixed = {rule.trait for rule in analysis.subgroup.conditions if len(rule.values) == 1}

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from targwas.config.estimation import EstimationConfig
-from targwas.study.costs import Cost, Workload, cost_of
+from targwas.study.costs import AnalysisCost, Workload, cost_of
 from targwas.study.sizes import Size, Sizes
 
 #: By default a study is cut into this many chunks, unless they would be shorter or longer than so.
@@ -45,7 +45,7 @@ class _Part:
     """Some units of one analysis."""
 
     size: Size
-    cost: Cost
+    cost: AnalysisCost
     units: int
 
     @property

@@ -36,7 +36,7 @@ FITS = {
 
 
 @dataclass(frozen=True)
-class Cost:
+class AnalysisCost:
     """Seconds that each chunk of an analysis pays once, seconds a unit, and the peak memory."""
 
     setup: float
@@ -62,7 +62,7 @@ class Workload:
         return self.rows * max(1, self.columns / COLUMNS)
 
 
-def cost_of(size: Size, load: Workload) -> Cost:
+def cost_of(size: Size, load: Workload) -> AnalysisCost:
     compiled = [name for name in load.estimators if _is_compiled(name)]
     others = [name for name in load.estimators if not _is_compiled(name)]
     shared, each = _readable_seconds(size, others, load)
@@ -72,10 +72,10 @@ def cost_of(size: Size, load: Workload) -> Cost:
         each += (0.0002 if size.scan else 0.005) + each_compiled * (1 + len(compiled)) / 2
         shared += 0.0002 + 0.008 * size.treatments**2 * load.volume
     if not size.scan:
-        return Cost(setup + shared, each, _memory_mb(size, load))
+        return AnalysisCost(setup + shared, each, _memory_mb(size, load))
     reading = (0.02 if load.bgen else 0.0005) * load.rows
     setup += 0.1 * size.outcomes * load.volume
-    return Cost(setup, reading + shared + each * size.outcomes, _memory_mb(size, load))
+    return AnalysisCost(setup, reading + shared + each * size.outcomes, _memory_mb(size, load))
 
 
 def _is_compiled(name: EstimatorName) -> bool:

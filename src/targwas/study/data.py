@@ -9,12 +9,12 @@ import numpy as np
 from targwas.arrays import MISSING, Codes, Floats, Ints
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand
-from targwas.formats.trait import Trait, design_matrix
-from targwas.formats.trait_file import TraitFile
+from targwas.formats.tables.trait import Trait, design_matrix
+from targwas.formats.tables.trait_file import TraitFile
 from targwas.study.exposures import exposure_codes, members
 from targwas.study.levels import joint_estimand
 from targwas.study.model import RECORDED_SEX, Analysis, Exposure, Scan, Variant
-from targwas.study.scans import Block
+from targwas.study.scans import VariantBlock
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class StudyData:
     traits: TraitFile
     pcs: Callable[[str | None], Floats]
     calls: Callable[[str], Codes]
-    blocks: Callable[[Scan, Ints], Iterator[Block]]
+    blocks: Callable[[Scan, Ints], Iterator[VariantBlock]]
     prevalence: Mapping[str, float] = field(default_factory=dict)
 
     def trait(self, name: str) -> Trait:
@@ -43,7 +43,7 @@ class StudyData:
 
 
 @dataclass(frozen=True)
-class Sample:
+class AnalysisData:
     """An analysis's variables for its people: the cohort, or one subgroup."""
 
     analysis: Analysis
@@ -102,11 +102,13 @@ class Sample:
             prevalence = _prevalence_within(values, self.rows, prevalence)
         return Outcome(values[self._selection], trait.kind == "binary", prevalence)
 
-    def blocks(self, indices: Ints) -> Iterator[Block]:
+    def blocks(self, indices: Ints) -> Iterator[VariantBlock]:
         """Some of the scan's variants. Their alleles and frequencies stay the cohort's."""
         assert self.analysis.scan is not None
         for block in self.data.blocks(self.analysis.scan, indices):
-            yield Block(np.ascontiguousarray(block.calls[:, self._selection]), block.variants)
+            yield VariantBlock(
+                np.ascontiguousarray(block.calls[:, self._selection]), block.variants
+            )
 
     @property
     def _selection(self) -> Ints | slice:

@@ -7,8 +7,8 @@ import numpy as np
 from targwas.arrays import MISSING, Codes, Ints, Mask
 from targwas.config.study import RangeConfig
 from targwas.errors import InputError
-from targwas.formats.trait import MAX_LEVELS, Trait, level_named, number_label
-from targwas.formats.trait_file import TraitFile
+from targwas.formats.tables.trait import MAX_LEVELS, Trait, level_named, number_label
+from targwas.formats.tables.trait_file import TraitFile
 from targwas.formats.wording import quoted, some
 from targwas.study.model import Condition, Exposure, Subgroup
 

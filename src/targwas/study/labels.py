@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from targwas.analysis.numbered import DIFFERENCE, Tables
 from targwas.arrays import Ints
 from targwas.estimators.estimands import Cell
-from targwas.scan.tables import DIFFERENCE, Tables
 from targwas.study.levels import joint_estimand
 from targwas.study.model import Analysis, Estimand, Exposure, Scan, Variant
 
@@ -24,7 +24,7 @@ _KEYS = ("unit", "outcome", "estimand", "component")
 
 @dataclass(frozen=True)
 class Results:
-    """Rows in the columns of `targwas.columns`, and the `variant` and `estimand` of each."""
+    """Rows in the columns of `results.columns`, and the `variant` and `estimand` of each."""
 
     estimates: pa.Table
     tests: pa.Table

@@ -13,8 +13,8 @@ from targwas.estimators.estimands import (
     counterfactual_mean,
     interaction,
 )
-from targwas.formats.alleles import genotype_level
-from targwas.formats.trait import level_named
+from targwas.formats.genotypes.alleles import genotype_level
+from targwas.formats.tables.trait import level_named
 from targwas.formats.wording import quoted, some
 from targwas.study.model import Change, Estimand, Exposure, Scan, Treatment, Variant
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from targwas.config.study import StudyConfig
 from targwas.errors import InputError
-from targwas.formats.trait_file import TraitFile
+from targwas.formats.tables.trait_file import TraitFile
 from targwas.study import roles
-from targwas.study.analyses import Cohort, gather
+from targwas.study.analyses import CohortFacts, gather
 from targwas.study.combinations import refuse_if_too_large
 from targwas.study.design import Variables, requests
 from targwas.study.exposures import exposure_of, subgroup_of
@@ -44,7 +44,7 @@ def make_plan(
         for name in roles.exposure_names(study, traits.info)
     }
     subgroups = tuple(subgroup_of(name, rules, traits) for name, rules in study.subgroups.items())
-    cohort = Cohort(
+    cohort = CohortFacts(
         traits.n_people,
         subgroups or (EVERYONE,),
         roles.unusable_outcomes(general, (*named, *general) if outcomes else named, traits.info),

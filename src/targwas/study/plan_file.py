@@ -19,7 +19,7 @@ _FIELDS = {name: TypeAdapter(kind) for name, kind in get_type_hints(Analysis).it
 
 
 @dataclass(frozen=True)
-class Task:
+class Assignment:
     """Some `units` of an analysis, counted from its first. `number` is unique in the study."""
 
     number: int
@@ -50,7 +50,7 @@ def read_plan(path: Path) -> list[Analysis]:
 
 def read_tasks(
     path: Path, *, units: range | None = None, numbers: Collection[int] | None = None
-) -> list[Task]:
+) -> list[Assignment]:
     """The whole plan, or the part that lies within a chunk's `units`, or has these `numbers`."""
     with pq.ParquetFile(path) as file:
         check_plan_version(int(file.schema_arrow.metadata[_VERSION_KEY]))
@@ -61,7 +61,7 @@ def read_tasks(
     rows = ((stop > units.start) & (start < units.stop)).nonzero()[0]
     decoders = {name: cache(adapter.validate_json) for name, adapter in _FIELDS.items()}
     return [
-        Task(
+        Assignment(
             int(number[row]),
             Analysis(**{name: read(table[name][row].as_py()) for name, read in decoders.items()}),
             range(max(units.start - start[row], 0), min(units.stop, stop[row]) - start[row]),

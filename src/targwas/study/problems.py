@@ -11,7 +11,7 @@ from targwas.arrays import Codes, Ints
 from targwas.config.study import EstimandType
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand
-from targwas.study.data import Sample
+from targwas.study.data import AnalysisData
 from targwas.study.labels import cell_label, estimand_id
 from targwas.study.model import Exposure, Variant
 from targwas.study.scans import as_variants
@@ -47,7 +47,7 @@ class Problem:
         return tuple(source.labels for source in self.sources)
 
 
-def problems(sample: Sample, keys: Sequence[Key]) -> Iterator[Problem]:
+def problems(sample: AnalysisData, keys: Sequence[Key]) -> Iterator[Problem]:
     """In the order of `keys`, which keep each variant's tests together."""
     if sample.analysis.scan is None:
         for name, alike in groupby(keys, lambda key: key[1]):
@@ -66,7 +66,7 @@ def problems(sample: Sample, keys: Sequence[Key]) -> Iterator[Problem]:
 
 
 def _problem(
-    sample: Sample,
+    sample: AnalysisData,
     sources: Sequence[Variant | Exposure],
     treatments: Codes,
     outcome: Outcome,

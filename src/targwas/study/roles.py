@@ -8,8 +8,8 @@ import numpy as np
 from targwas.arrays import MISSING
 from targwas.config.study import ALL, StudyConfig
 from targwas.errors import InputError
-from targwas.formats.trait import MAX_LEVELS
-from targwas.formats.trait_file import TraitFile, TraitInfo
+from targwas.formats.tables.trait import MAX_LEVELS
+from targwas.formats.tables.trait_file import TraitFile, TraitInfo
 from targwas.formats.wording import quoted
 from targwas.study.model import RECORDED_SEX
 

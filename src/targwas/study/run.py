@@ -10,7 +10,7 @@ from targwas.arrays import Codes
 from targwas.estimators.choice import Settings
 from targwas.estimators.data import Outcome
 from targwas.scan.engine import analyse_traits, analyse_variants
-from targwas.study.data import Sample, StudyData
+from targwas.study.data import AnalysisData, StudyData
 from targwas.study.labels import Labeller, Results, Units
 from targwas.study.model import Analysis, Variant
 from targwas.study.permutations import Permutation
@@ -35,13 +35,15 @@ def run(
         return
     if analysis.scan is None:
         part = replace(analysis, outcomes=analysis.outcomes[units.start : units.stop])
-        yield _over_traits(Sample(part, data), settings, permutation)
+        yield _over_traits(AnalysisData(part, data), settings, permutation)
     else:
         indices = analysis.scan.indices[units.start : units.stop]
-        yield from _over_variants(Sample(analysis, data), indices, settings, permutation)
+        yield from _over_variants(AnalysisData(analysis, data), indices, settings, permutation)
 
 
-def _over_traits(sample: Sample, settings: Settings, permutation: Permutation | None) -> Results:
+def _over_traits(
+    sample: AnalysisData, settings: Settings, permutation: Permutation | None
+) -> Results:
     treatments = sample.treatments
     if permutation is not None:
         variants = (at for at, each in enumerate(sample.named) if isinstance(each, Variant))
@@ -53,7 +55,7 @@ def _over_traits(sample: Sample, settings: Settings, permutation: Permutation | 
 
 
 def _over_variants(
-    sample: Sample, indices: np.ndarray, settings: Settings, permutation: Permutation | None
+    sample: AnalysisData, indices: np.ndarray, settings: Settings, permutation: Permutation | None
 ) -> Iterator[Results]:
     outcomes = list(_outcomes(sample, permutation))
     components = sum(len(estimand.components) + 1 for estimand in sample.estimands)
@@ -79,6 +81,6 @@ def _over_variants(
         yield Labeller(sample.analysis, units).results(tables)
 
 
-def _outcomes(sample: Sample, permutation: Permutation | None) -> Iterator[Outcome]:
+def _outcomes(sample: AnalysisData, permutation: Permutation | None) -> Iterator[Outcome]:
     outcomes = map(sample.outcome, sample.analysis.outcomes)
     return outcomes if permutation is None else map(permutation.of_outcome, outcomes)

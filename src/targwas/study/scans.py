@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from targwas.arrays import Codes, Ints
-from targwas.formats.alleles import genotype_labels
-from targwas.formats.genotypes import GenotypeReader
-from targwas.formats.variants import Search, find_variants, unique_names
+from targwas.formats.genotypes.alleles import genotype_labels
+from targwas.formats.genotypes.reader import GenotypeReader
+from targwas.formats.genotypes.variants import Search, find_variants, unique_names
 from targwas.study.model import Scan, Variant
 
 #: Reads the variant table of the genotype file with this number. One is held at a time.
@@ -17,7 +17,7 @@ TableReader = Callable[[int], pd.DataFrame]
 
 
 @dataclass(frozen=True)
-class Block:
+class VariantBlock:
     """`calls` (m, N) count minor alleles. `variants` are as `described` gives them."""
 
     calls: Codes
@@ -62,14 +62,14 @@ def _renamed(files: Sequence[int], read: TableReader) -> dict[int, dict[int, str
     return renamed
 
 
-def read_blocks(reader: GenotypeReader, scan: Scan, indices: Ints) -> Iterator[Block]:
+def read_blocks(reader: GenotypeReader, scan: Scan, indices: Ints) -> Iterator[VariantBlock]:
     for block in reader.blocks(indices):
         minor = reader.read_minor(block)
         rows = reader.variants.loc[block]
         if scan.renamed:
             names = dict(scan.renamed)
             rows = rows.assign(name=list(map(names.get, block.tolist(), rows["name"])))
-        yield Block(minor.calls, described(rows, minor.major, minor.minor, minor.counts))
+        yield VariantBlock(minor.calls, described(rows, minor.major, minor.minor, minor.counts))
 
 
 def described(

@@ -1,0 +1,15 @@
+"""Expand the study's design into analyses."""
+
+from targwas.formats.tables.trait_file import TraitFile
+from targwas.pipeline.estimate.plan import PlanFiles, plan_study, write_study
+from targwas.pipeline.estimate.study_files import numbered
+from targwas.pipeline.runtime.job import running
+from targwas.study.roles import check_prevalence
+
+with running(snakemake) as job:
+    traits = TraitFile(job.input.traits)
+    check_prevalence(job.settings.case_control, traits.info)
+    tables = numbered(job.input, "variants")
+    plan = plan_study(job.settings.study, job.settings.outcomes, traits, tables, job.input.called)
+    files = PlanFiles(job.output.plan, job.output.sizes, job.output.summary)
+    write_study(plan, traits, files, job.output.skipped)

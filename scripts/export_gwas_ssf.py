@@ -1,9 +1,0 @@
-"""Write GWAS-SSF summary statistics."""
-
-from targwas.pipeline.exports import export_gwas_ssf
-from targwas.pipeline.job import running
-from targwas.report.study import open_results
-
-with running(snakemake) as job:
-    study = open_results(job.settings, job.input.tests, job.input.estimates)
-    export_gwas_ssf(study, job.input.eigenvalues, job.output.archive)

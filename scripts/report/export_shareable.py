@@ -1,0 +1,7 @@
+"""Copy a result table without its small counts."""
+
+from targwas.pipeline.results.exports import write_without_small_counts
+from targwas.pipeline.runtime.job import running
+
+with running(snakemake) as job:
+    write_without_small_counts(job.input.table, job.output.parquet, job.output.twin)

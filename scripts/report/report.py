@@ -1,0 +1,18 @@
+"""Write report.html and its figures."""
+
+from targwas.pipeline.report.page import read_cohort, write_report
+from targwas.pipeline.runtime.job import running
+from targwas.report.study import open_results
+
+with running(snakemake) as job:
+    files = job.input
+    write_report(
+        open_results(job.settings, files.tests, files.estimates, files.controls or None),
+        read_cohort(files.summaries, files.eigenvalues, files.grm or None, job.settings.pca),
+        details=files.details,
+        skipped=files.skipped,
+        curves=files.curves or None,
+        html=job.output.html,
+        archive=job.output.archive,
+        pictures={path.stem: path for path in vars(job.output).values() if path.suffix == ".png"},
+    )

@@ -1,7 +1,0 @@
-"""Simulate the demo's cohort."""
-
-from targwas.demo.cohort import write_cohort
-from targwas.pipeline.job import running
-
-with running(snakemake) as job:
-    write_cohort(job.output.traits.parent)

@@ -1,0 +1,1 @@
+"""Genotype files: one protocol for their readers, and a registry of formats."""

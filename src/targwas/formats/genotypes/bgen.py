@@ -1,0 +1,202 @@
+"""BGEN 1.1 to 1.3: the header, the variants' records and the .bgi index.
+
+The format is described at https://www.chg.ox.ac.uk/~gav/bgen_format/spec/latest.html. It is read
+here, and held equal to the `bgen` package by the tests, because that package cannot go to a
+record by its offset: it loads a whole index, from one fixed path, or walks the file.
+"""
+
+import json
+import sqlite3
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+import pyarrow as pa
+
+from targwas.arrays import Codes
+from targwas.errors import InputError
+from targwas.formats.genotypes.bgen_calls import layout_1_calls, layout_2_calls
+from targwas.formats.genotypes.files import GenotypeFile
+from targwas.formats.genotypes.variants import Address, Search, variant_table
+from targwas.formats.text import open_bytes
+from targwas.storage.stand_ins import open_calls
+
+#: The most that one variant may unpack to. 500,000 people at 8 bits take 1.5 MB.
+MAX_RECORD_BYTES = 2**28
+
+Site = tuple[str, str, int, str, str, int]
+_SITE = ("id", "chromosome", "position", "ref", "alt", "record")
+_ZSTD = 2
+
+
+class BgenFile:
+    """An open BGEN file. Its calls come in the file's own order of people."""
+
+    def __init__(self, file: GenotypeFile, call_threshold: float | None = None) -> None:
+        self._file, self._threshold = file, call_threshold
+        with open_bytes(file.data) as stream:
+            start = stream.read(20)
+        if len(start) < 20 or start[16:] not in (b"bgen", bytes(4)):
+            raise InputError(f"{file.data} is empty or is not a BGEN file. Copy it again.")
+        offset, length, self.n_records, self.n_people = struct.unpack("<4I", start[:16])
+        self._first, self._ids_at = offset + 4, length + 4
+        self._size = Path(file.data).stat().st_size
+        self._stream = open_calls(file.data)
+        self._stream.seek(length)
+        flags = self._number(4)
+        self._compression, self._layout, self._has_ids = flags & 3, flags >> 2 & 15, flags >> 31
+        if self._layout not in (1, 2) or self._compression == 3:
+            self.close()
+            raise InputError(f"{file.data} is not BGEN 1.1, 1.2 or 1.3. Convert it with qctool.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def sample_ids(self) -> list[str] | None:
+        if not self._has_ids:
+            return None
+        self._stream.seek(self._ids_at + 8)
+        return [self._text(2) for _ in range(self.n_people)]
+
+    def variants(self, search: Search | None = None) -> pd.DataFrame:
+        """Every variant, or those that `search` lets through. With an index, by that alone."""
+        sites = self._indexed_sites(search) if self._file.variants else self._walked_sites(search)
+        batches = [_site_frame([])]
+        while batch := list(islice(sites, 2**17)):
+            batches.append(_site_frame(batch))
+        return variant_table(pd.concat(batches, ignore_index=True).sort_values("record"))
+
+    def check_whole(self) -> None:
+        """Refuse a file that is not the one that its index was made from."""
+        with self._index() as index:
+            try:
+                made_from = index.execute("SELECT file_size FROM Metadata").fetchone()
+            except sqlite3.OperationalError:  # early versions of bgenix wrote no such table
+                made_from = None
+            end = "SELECT max(file_start_position + size_in_bytes) FROM Variant"
+            size = made_from[0] if made_from and made_from[0] else index.execute(end).fetchone()[0]
+        if size != self._size:
+            raise InputError(
+                f"{self._file.data} has {self._size:,} bytes, but {self._file.variants} was made "
+                f"from a file of {size or 0:,}. If it is cut short, copy it again; if it has "
+                "changed, index it again or remove the index."
+            )
+
+    def read(self, address: Address, out: Codes) -> None:
+        record, allele, _, position = address
+        self._stream.seek(record)
+        if self._site()[2] != position:
+            raise self._damaged("a variant is not where the index says; index it again")
+        try:
+            data = self._unpack(self._bytes(self._block_length()))
+            if self._layout == 1:
+                out[:] = layout_1_calls(data, self.n_people, self._threshold)
+            else:
+                out[:] = layout_2_calls(data, self.n_people, allele, self._threshold)
+        except InputError:
+            raise
+        except (zlib.error, OSError, ValueError, IndexError, struct.error) as error:
+            raise self._damaged(f"the variant at byte {record:,}: {error}") from None
+
+    def _unpack(self, block: bytes) -> bytes:
+        if not self._compression:
+            return block
+        size = 6 * self.n_people
+        if self._layout == 2:
+            size, block = int.from_bytes(block[:4], "little"), block[4:]
+        if not 0 < size <= MAX_RECORD_BYTES:
+            raise ValueError(f"it unpacks to {size:,} bytes; the limit is {MAX_RECORD_BYTES:,}")
+        if self._compression == _ZSTD:
+            return pa.decompress(block, size, "zstd", asbytes=True)
+        return zlib.decompressobj().decompress(block, size + 1)
+
+    def _site(self) -> Site:
+        record = self._stream.tell()
+        if self._layout == 1:
+            self._bytes(4)
+        _, rsid, chromosome = self._text(2), self._text(2), self._text(2)
+        position = self._number(4)
+        alleles = [self._text(4) for _ in range(2 if self._layout == 1 else self._number(2))]
+        if not alleles:
+            raise self._damaged(f"the variant at byte {record:,} has no alleles")
+        position = position if position < 2**31 else 0  # PLINK's -9, written unsigned
+        return rsid, chromosome, position, alleles[0], ",".join(alleles[1:]) or ".", record
+
+    def _block_length(self) -> int:
+        return self._number(4) if self._compression or self._layout == 2 else 6 * self.n_people
+
+    def _walked_sites(self, search: Search | None) -> Iterator[Site]:
+        self._stream.seek(self._first)
+        for _ in range(self.n_records):
+            site = self._site()
+            if self._stream.seek(self._block_length(), 1) > self._size:
+                raise self._damaged("it ends inside a variant")
+            if search is None or site[0] in search.ids or site[2] in search.positions:
+                yield site
+
+    def _indexed_sites(self, search: Search | None) -> Iterator[Site]:
+        query = (
+            "SELECT rsid, chromosome, position, allele1, coalesce(allele2, '.'), "
+            "file_start_position, number_of_alleles FROM Variant"
+        )
+        wanted = []
+        if search is not None:
+            query += (
+                " WHERE rsid IN (SELECT value FROM json_each(?))"
+                " OR position IN (SELECT value FROM json_each(?))"
+            )
+            wanted = [json.dumps(list(search.ids)), json.dumps(list(search.positions))]
+        with self._index() as index:
+            for row in index.execute(query, wanted):
+                if row[6] > 2 or row[2] >= 2**31:  # the index holds only the first two alleles
+                    self._stream.seek(row[5])
+                    yield self._site()
+                else:
+                    yield row[:6]
+
+    @contextmanager
+    def _index(self) -> Iterator[sqlite3.Connection]:
+        # As immutable, SQLite takes no lock and writes no journal: the folder may be read-only.
+        address = f"{Path(str(self._file.variants)).absolute().as_uri()}?immutable=1"
+        try:
+            with closing(sqlite3.connect(address, uri=True)) as index:
+                yield index
+        except sqlite3.Error as error:
+            raise InputError(
+                f"{self._file.variants} is not a whole BGEN index ({error}). "
+                "Copy it again, make it with `bgenix -index`, or remove it."
+            ) from None
+
+    def _bytes(self, count: int) -> bytes:
+        data = self._stream.read(min(count, self._size, MAX_RECORD_BYTES))
+        if len(data) < count:
+            raise self._damaged("it ends inside a record")
+        return data
+
+    def _number(self, width: int) -> int:
+        return int.from_bytes(self._bytes(width), "little")
+
+    def _text(self, width: int) -> str:
+        return self._bytes(self._number(width)).decode(errors="replace")
+
+    def _damaged(self, cause: str) -> InputError:
+        self.close()
+        return InputError(f"{self._file.data} is cut short or damaged ({cause}). Copy it again.")
+
+
+def _site_frame(sites: list[Site]) -> pd.DataFrame:
+    columns: list[Any] = list(zip(*sites, strict=True)) or [()] * len(_SITE)
+    kinds = [pa.int64() if name in ("position", "record") else pa.string() for name in _SITE]
+    arrays = [pa.array(column, kind) for column, kind in zip(columns, kinds, strict=True)]
+    return pa.table(arrays, _SITE).to_pandas(types_mapper={pa.string(): pd.StringDtype()}.get)

@@ -1,0 +1,153 @@
+"""PLINK 1 (.bed, .bim) and PLINK 2 (.pgen, .pvar) files."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pgenlib
+
+from targwas.arrays import MISSING, Codes
+from targwas.errors import InputError
+from targwas.formats.fields import header_line, read_fields, whole_numbers
+from targwas.formats.genotypes.files import GenotypeFile
+from targwas.formats.genotypes.variants import Address, addresses, variant_table
+from targwas.formats.text import open_bytes
+from targwas.storage.stand_ins import PlinkFetcher
+
+_BED_HETEROZYGOTE = 0b10
+_BIM = {"chromosome": 0, "id": 1, "position": 3, "alt": 4, "ref": 5}
+_PVAR = {"chromosome": "CHROM", "id": "ID", "position": "POS", "alt": "ALT", "ref": "REF"}
+
+
+def read_plink_variants(file: GenotypeFile) -> pd.DataFrame:
+    path = str(file.variants)
+    skipped, names = header_line(path, ("#CHROM",))
+    if absent := [name for name in _PVAR.values() if names and name not in names]:
+        raise InputError(f"{path} has no {absent[0]} column. Write it again with plink2.")
+    places = {key: names.index(name) for key, name in _PVAR.items()} if names else _BIM
+    fields = read_fields(path, places, skip=skipped)
+    position = whole_numbers(fields.pop("position"), path, "position")
+    text = {name: pd.array(column, dtype="string[pyarrow]") for name, column in fields.items()}
+    if file.format == "bed":  # it has two alleles a variant, whatever they are called
+        text["alt"] = pd.Series(text["alt"]).str.replace(",", "+").array
+    sites = pd.DataFrame({**text, "position": position, "record": np.arange(len(position))})
+    return variant_table(sites)
+
+
+class PlinkCalls:
+    """The calls of one file, in the file's own order of people."""
+
+    def __init__(self, file: GenotypeFile, n_people: int) -> None:
+        self._file, self._n_people = file, n_people
+        self._n_records = _count_records(file, n_people)
+        self.fetch = PlinkFetcher(file.data, n_people).fetch
+        self._knows_alleles = False
+        # NumPy's maximum is ten times as fast with an array as with a scalar.
+        self._missing = np.full(n_people, MISSING, np.int8)
+        try:
+            self._reader = self._open()
+        except RuntimeError as error:
+            raise self._damaged(error) from None
+
+    def _open(self) -> pgenlib.PgenReader:
+        try:
+            return pgenlib.PgenReader(os.fsencode(self._file.data), self._n_people, self._n_records)
+        except RuntimeError as error:
+            if "multiallelic" not in str(error):
+                raise
+        return self._open_with_alleles()
+
+    def _open_with_alleles(self) -> pgenlib.PgenReader:
+        """Only multi-allelic calls need the whole list of variants, which can be long."""
+        sites = read_plink_variants(self._file).drop_duplicates("record")
+        offsets = np.concatenate(([0], sites["n_alleles"].cumsum())).astype(np.uintp)
+        self._knows_alleles = True
+        path = os.fsencode(self._file.data)
+        return pgenlib.PgenReader(path, self._n_people, len(sites), allele_idx_offsets=offsets)
+
+    def check_whole(self, variants: pd.DataFrame) -> None:
+        """Refuse a file that does not end with the last of all its `variants`."""
+        listed = int(variants["record"].iloc[-1]) + 1
+        if listed != self._n_records:
+            raise InputError(
+                f"{self._file.data} has room for {self._n_records:,} variants of the "
+                f"{self._n_people:,} people in {self._file.samples}, but {self._file.variants} "
+                f"lists {listed:,}. One of the three is cut short or belongs to another set."
+            )
+        last = np.empty(self._n_people, np.int8)
+        self.read(addresses(variants.tail(1))[0], last)
+        if self._file.format == "bed" and (misfit := self._last_byte_misfit()):
+            raise InputError(
+                f"{self._file.data} holds calls for {misfit} than the {self._n_people:,} people in "
+                f"{self._file.samples}. Use the .fam that was written with it."
+            )
+
+    def _last_byte_misfit(self) -> str:
+        """Four people share a byte, so the size hides a .fam that is up to three lines off.
+
+        Its spare bits are zeros: never a heterozygote, and unlike any real person's calls.
+        """
+        records = np.unique(np.linspace(0, self._n_records - 1, 100).astype(int))
+        self.fetch(records.tolist())
+        width = -(-self._n_people // 4)
+        # A memory map would read megabytes around each byte.
+        with Path(self._file.data).open("rb", buffering=0) as file:
+            found = (os.pread(file.fileno(), 1, 2 + width * (at + 1)) for at in records.tolist())
+            ends = np.frombuffer(b"".join(found), np.uint8)
+        slots = ends[:, None] >> np.arange(0, 8, 2) & 3
+        last = (self._n_people - 1) % 4
+        if (slots[:, last + 1 :] == _BED_HETEROZYGOTE).any():
+            return "more"
+        return "fewer" if not slots[:, last].any() and np.count_nonzero(slots[:, 0]) >= 50 else ""
+
+    def read(self, address: Address, out: Codes) -> None:
+        record, allele, n_alleles, _ = address
+        self.fetch([record])
+        try:
+            if n_alleles == 2:
+                self._reader.read(record, out)
+                np.maximum(out, self._missing, out=out)  # pgenlib's missing call is -9
+            else:
+                if not self._knows_alleles:
+                    self._reader.close()
+                    self._reader = self._open_with_alleles()
+                copies = np.empty((self._n_people, 2), np.int32)
+                self._reader.read_alleles(record, copies.reshape(-1))
+                known = ((copies == 0) | (copies == allele)).all(axis=1)
+                out[:] = np.where(known, (copies == allele).sum(axis=1), MISSING)
+        except RuntimeError as error:
+            raise self._damaged(error) from None
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def _damaged(self, error: RuntimeError) -> InputError:
+        cause = " ".join(str(error).split())
+        return InputError(f"{self._file.data} is cut short or damaged ({cause}). Copy it again.")
+
+
+def _count_records(file: GenotypeFile, n_people: int) -> int:
+    with open_bytes(file.data) as stream:
+        start = stream.read(11)
+    if start[:2] != b"\x6c\x1b" or len(start) < 4:
+        raise InputError(f"{file.data} is empty or is not a PLINK file. Copy it again.")
+    if start[2] == 0:
+        raise InputError(f"{file.data} is in PLINK's old sample-major order. Run --make-bed on it.")
+    if start[2] == 1:
+        size = Path(file.data).stat().st_size
+        records, left = divmod(size - 3, -(-n_people // 4))
+        if left:
+            raise InputError(
+                f"{file.data} has {size:,} bytes, which is no whole number of variants of the "
+                f"{n_people:,} people in {file.samples}. The .bed is cut short, or the .fam "
+                "belongs to another set."
+            )
+        return records
+    held = int.from_bytes(start[7:11], "little")
+    if held != n_people:
+        raise InputError(
+            f"{file.data} holds {held:,} people, but {file.samples} lists {n_people:,}. "
+            "Use the list that was written with it."
+        )
+    return int.from_bytes(start[3:7], "little")

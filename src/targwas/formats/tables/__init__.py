@@ -1,0 +1,1 @@
+"""Users' tables: text and sheets in, typed traits out."""

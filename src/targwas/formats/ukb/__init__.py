@@ -1,0 +1,1 @@
+"""UK Biobank's exports, trait definitions and side files."""

@@ -1,0 +1,1 @@
+"""The calibrated test, whose p-values hold far in the tail."""

@@ -1,0 +1,1 @@
+"""The sieve plateau correction for relatedness."""

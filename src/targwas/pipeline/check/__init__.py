@@ -1,0 +1,1 @@
+"""`targwas check`: faults and costs, found before a run."""

@@ -1,0 +1,74 @@
+"""What a run is expected to cost, from the sizes of its inputs."""
+
+from collections.abc import Mapping
+
+from targwas.config.root import Config
+from targwas.formats.genotypes.files import find_genotype_files
+from targwas.formats.genotypes.reader import count_variants
+from targwas.pipeline.check.inputs import InputCheck
+from targwas.pipeline.check.pca import pca_cost
+from targwas.pipeline.check.preview import Preview
+from targwas.pipeline.relatedness.cost import sieve_cost
+from targwas.pipeline.runtime.resources import Cost, memory_mb
+
+#: To start Python and import the libraries.
+JOB_SECONDS = 3
+
+#: A test with its estimates, in the chunks' pieces, the tables and their twins.
+TEST_BYTES = 1300
+
+#: Merging and reporting, as benchmarks/workflow.py measures the first.
+TEST_SECONDS = 1e-4
+RESULT_JOBS = 8
+
+
+def forecast(config: Config, inputs: InputCheck, preview: Preview) -> dict[str, Cost]:
+    assert inputs.cohort is not None
+    keys, chunks, people = config.genotypes, preview.chunks, len(inputs.cohort.people)
+    files = find_genotype_files(keys.plink, keys.bgen, keys.sample_file)
+    variants = sum(map(count_variants, files.for_pca))
+    table_mb = 8e-6 * people * len(inputs.columns)
+    tests = sum(chunk.tests for chunk in chunks) * len(config.estimation.first_stage().names)
+    seconds = sum(chunk.seconds for chunk in chunks)
+    memory = max((chunk.memory_mb for chunk in chunks), default=0)
+    controls = config.estimation.negative_controls
+    repeats = len(set(controls.permute)) * controls.repeats
+    costs = {
+        "Reading the inputs": Cost(1 + len(files.all), table_mb / 20, 2 * table_mb, table_mb),
+        "Principal components": pca_cost(config, people, variants, len(files.for_pca)),
+        "Estimation": Cost(len(chunks), seconds, memory, 0),
+        "Sieve": sieve_cost(config, chunks, people, variants) if config.sieve.enabled else None,
+        "Negative controls": Cost(
+            repeats * len(chunks), repeats * seconds, memory, repeats * tests * TEST_BYTES / 3e6
+        ),
+        "Tables and report": Cost(
+            RESULT_JOBS, tests * TEST_SECONDS, 400 + tests * 1e-4, tests * TEST_BYTES / 1e6
+        ),
+    }
+    return {name: cost for name, cost in costs.items() if cost and cost.jobs}
+
+
+def forecast_lines(costs: Mapping[str, Cost], config: Config) -> list[str]:
+    total = Cost(
+        sum(cost.jobs for cost in costs.values()),
+        sum(cost.core_seconds for cost in costs.values()),
+        max(cost.memory_mb for cost in costs.values()),
+        sum(cost.disk_mb for cost in costs.values()),
+    )
+    lines = [f"{'Expected cost':<24}{'jobs':>8}{'core-hours':>12}{'memory a job':>14}{'disk':>10}"]
+    for name, cost in {**costs, "In all": total}.items():
+        hours = (cost.core_seconds + JOB_SECONDS * cost.jobs) / 3600
+        memory, disk = _size(memory_mb(cost.memory_mb, attempt=1)), _size(cost.disk_mb)
+        lines.append(f"  {name:<22}{cost.jobs:>8,}{_figure(hours):>12}{memory:>14}{disk:>10}")
+    if config.estimation.screen:
+        lines.append("  The screen's hits cost more on top: how many there are is not known yet.")
+    return lines
+
+
+def _figure(value: float) -> str:
+    """Two significant digits, which is more than the forecast deserves."""
+    return f"{float(f'{value:.2g}'):,.10g}"
+
+
+def _size(mb: float) -> str:
+    return f"{_figure(mb / 1000)} GB" if mb >= 1000 else f"{_figure(max(mb, 1))} MB"

@@ -1,0 +1,68 @@
+"""The study half of `targwas check`: what a run would do, without reading a genotype."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from targwas.config.root import Config
+from targwas.formats.genotypes.alleles import genotype_labels
+from targwas.formats.tables.trait_file import TraitFile, write_trait_file
+from targwas.pipeline.check.inputs import InputCheck
+from targwas.pipeline.estimate.plan import by_first_name, summary_of
+from targwas.pipeline.runtime.stages import Stage
+from targwas.study import roles
+from targwas.study.chunks import Chunk, cut
+from targwas.study.model import Scan, Skip, Variant
+from targwas.study.plan import make_plan, sizes_of
+
+
+@dataclass(frozen=True)
+class Preview:
+    """`chunks` are the first stage's. Each negative control runs them once more."""
+
+    stage: Stage
+    skips: list[Skip]
+    chunks: list[Chunk]
+
+
+def preview_study(config: Config, inputs: InputCheck) -> Preview:
+    """For inputs with no fault. A fault of the study raises `InputError`, as it would in a run."""
+    assert inputs.cohort is not None
+    cohort, study = inputs.cohort, config.study
+    with TemporaryDirectory(prefix="targwas-") as scratch:
+        path = Path(scratch, "traits.parquet")
+        write_trait_file(path, cohort.people, cohort.traits.values(), cohort.male)
+        traits = TraitFile(path)
+        roles.check_prevalence(config.estimation.prevalence, traits.info)
+        names = roles.variant_names(study, traits.info)
+        if study.type == "gwas":
+            plan = make_plan(study, config.traits.outcomes, traits, {}, _scans(inputs))
+        else:
+            plan = make_plan(study, config.traits.outcomes, traits, _named(inputs.variants, names))
+        sizes, estimation = sizes_of(plan.analyses, traits), config.estimation.first_stage()
+        bgen = bool(config.genotypes.bgen)
+        chunks = cut("first", sizes, estimation, pcs=config.pca.components, bgen=bgen)
+        return Preview(summary_of(plan, traits), plan.skips, chunks)
+
+
+def _scans(inputs: InputCheck) -> list[Scan]:
+    """Only their lengths count here, so each file is taken for one chromosome."""
+    counts = dict(enumerate(inputs.n_variants))
+    if inputs.variants is not None and len(inputs.variants):
+        counts = Counter(inputs.variants.drop_duplicates(["file", "name"])["file"].tolist())
+    return [Scan(file, "", ((0, count),)) for file, count in counts.items() if count]
+
+
+def _named(rows: pd.DataFrame | None, names: list[str]) -> dict[str, Variant]:
+    """Which allele is the minor one is not known yet, and does not change the amount of work."""
+    if rows is None or not names:
+        return {}
+    fields = rows[["ref", "alt", "chromosome", "position"]].itertuples(index=False)
+    variants = [
+        Variant(name, genotype_labels(ref, alt), chromosome, position, None)
+        for name, (ref, alt, chromosome, position) in zip(names, fields, strict=True)
+    ]
+    return by_first_name(rows, variants)

@@ -1,0 +1,1 @@
+"""The stage that plans a study and estimates its chunks."""

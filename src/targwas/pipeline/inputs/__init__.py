@@ -1,0 +1,1 @@
+"""The stage that reads the traits, matches people and lists the variants."""

@@ -1,0 +1,124 @@
+"""Who is in the cohort: people with traits and genotypes, in the subset, and not withdrawn."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targwas.arrays import MISSING, Codes, Ints, Mask
+from targwas.errors import InputError
+from targwas.formats.genotypes.sample_lists import SampleList
+from targwas.formats.people import ABSENT, People
+from targwas.formats.tables.column_types import Remarks
+from targwas.formats.tables.reading import Table
+from targwas.formats.tables.trait import Trait
+from targwas.formats.ukb.traits import Extraction
+from targwas.formats.ukb.withdrawals import are_withdrawn
+
+_SEX_NAMES = ("sex", "genetic sex", "genetic_sex", "sex_at_birth", "22001", "31")
+#: The level that is male, for each way of coding sex.
+_MALE: dict[tuple[str, ...], int] = {
+    ("0", "1"): 1,
+    ("1", "2"): 0,
+    ("f", "m"): 1,
+    ("female", "male"): 1,
+}
+
+
+def match_people(
+    tables: Sequence[Table],
+    extraction: Extraction | None,
+    groups: dict[str, list[SampleList]],
+    withdrawals: str | None,
+    remarks: Remarks,
+) -> People:
+    """`groups` has the lists of the PLINK and of the BGEN files: a person needs one of each.
+
+    The cohort is sorted by ID. `remarks` gets the count that each step keeps.
+    """
+    for number, table in enumerate(tables, 1):
+        which = "the trait file" if len(tables) == 1 else f"trait file {number}"
+        remarks.counts[f"people in {which}"] = table.n_rows
+    for kind, lists in groups.items():
+        remarks.counts[f"people in the {kind} files"] = max(len(each.people) for each in lists)
+    with_traits = [table.people for table in tables]
+    first, *others = groups.values()
+    people = _union([_within(each.people, with_traits) for each in first])
+    for lists in others:
+        people = _within(people, [each.people for each in lists])
+    remarks.counts["people with both traits and genotypes"] = len(people)
+    if withdrawals:
+        staying = ~are_withdrawn(people, withdrawals)
+        people = _kept(people, staying, "not in the list of withdrawals", remarks)
+    negative = np.asarray(pc.match_substring_regex(people.iid, r"^-\d+$"))
+    if negative.any() and any(table.is_ukb for table in tables):
+        people = _kept(people, ~negative, "without the negative ID of a withdrawal", remarks)
+    if extraction and not extraction.in_subset.all():
+        rows = people.rows_in(extraction.table.people)
+        people = _kept(
+            people, (rows != ABSENT) & extraction.in_subset[rows], "in the subset", remarks
+        )
+    remarks.counts["people in the cohort"] = len(people)
+    return people.take(people.order())
+
+
+def sex_of(people: People, lists: Sequence[SampleList], traits: dict[str, Trait]) -> Codes:
+    """1 for male, from the genotype files or from a column of the traits: whichever knows more."""
+    recorded = np.full(len(people), MISSING, np.int8)
+    for each in lists:
+        if (recorded == MISSING).any() and (each.male != MISSING).any():
+            rows = people.rows_in(each.people)
+            recorded = np.where((recorded == MISSING) & (rows != ABSENT), each.male[rows], recorded)
+    options = [recorded]
+    for name, trait in traits.items():
+        male = _MALE.get(tuple(level.casefold() for level in trait.levels[:3]))
+        if name.casefold() in _SEX_NAMES and male is not None:
+            options.append(np.where(trait.present, trait.data == male, MISSING).astype(np.int8))
+    return max(options, key=lambda option: np.count_nonzero(option != MISSING))
+
+
+def count_other_families(people: People, table: Table, rows: Ints, remarks: Remarks) -> None:
+    """A match on the IID alone may join two people, if the files put them in different families."""
+    if people.fid is None or table.people.fid is None:
+        return
+    ours, theirs = (
+        people.take(np.flatnonzero(rows != ABSENT)),
+        table.people.take(rows[rows != ABSENT]),
+    )
+    differ = pc.not_equal(ours.fid, theirs.fid)
+    for side in (ours, theirs):
+        named = pc.and_(pc.not_equal(side.fid, "0"), pc.not_equal(side.fid, side.iid))
+        differ = pc.and_(differ, named)
+    remarks.count("people matched by IID although their FIDs differ", differ.true_count)
+
+
+def _within(people: People, others: Sequence[People]) -> People:
+    """Those who are in at least one of the others."""
+    found = np.any([people.rows_in(other) != ABSENT for other in others], axis=0)
+    return people.take(np.flatnonzero(found))
+
+
+def _union(groups: Sequence[People]) -> People:
+    people = groups[0]
+    for group in groups[1:]:
+        new = group.take(np.flatnonzero(group.rows_in(people) == ABSENT))
+        if len(new):
+            has_families = people.fid is not None and new.fid is not None
+            people = People(
+                pa.concat_arrays([people.iid, new.iid]),
+                pa.concat_arrays([people.fid, new.fid]) if has_families else None,
+                people.source,
+                people.needs_family or new.needs_family,
+            )
+    return people
+
+
+def _kept(people: People, keep: Mask, what: str, remarks: Remarks) -> People:
+    if not keep.any():
+        raise InputError(
+            f"None of the {len(people):,} people with traits and genotypes is {what}. "
+            "Check traits.withdrawals, and the subset's codings."
+        )
+    remarks.counts[f"of them, people {what}"] = int(keep.sum())
+    return people.take(np.flatnonzero(keep))

@@ -1,0 +1,158 @@
+"""The first stage: match traits with genotypes, and list and copy out variants."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from targwas.arrays import Codes
+from targwas.config.traits import TraitsConfig
+from targwas.errors import InputError
+from targwas.formats.genotypes.files import GenotypeFile
+from targwas.formats.genotypes.reader import read_samples
+from targwas.formats.genotypes.sample_lists import SampleList
+from targwas.formats.people import ABSENT, People
+from targwas.formats.tables.column_types import Remarks
+from targwas.formats.tables.reading import Table
+from targwas.formats.tables.trait import Trait
+from targwas.formats.tables.trait_file import TraitInfo, write_trait_file
+from targwas.formats.ukb.traits import Extraction
+from targwas.formats.wording import quoted, suggestion
+from targwas.pipeline.inputs.people import count_other_families, match_people, sex_of
+from targwas.pipeline.inputs.traits import Faults, read_trait_tables
+from targwas.pipeline.runtime.stages import Count, Stage, write_stage
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """`traits` and `male` are in the order of `people`."""
+
+    people: People
+    traits: dict[str, Trait]
+    male: Codes
+    remarks: Remarks
+
+    def stage(self, infos: Sequence[TraitInfo]) -> Stage:
+        counts = [Count(what, count, "people") for what, count in self.remarks.counts.items()]
+        for kind in ("continuous", "count", "binary", "categorical"):
+            if number := sum(info.kind == kind and not info.fault for info in infos):
+                counts.append(Count(f"{kind} columns", number, "columns"))
+        mappings = [
+            "In {}, {} is 0 and {} is 1.".format(*map(quoted, (info.name, *info.levels)))
+            for info in infos
+            if info.kind == "binary" and info.levels != ("0", "1")
+        ]
+        notes = tuple(dict.fromkeys([*self.remarks.notes, *mappings]))
+        return Stage("Traits and sample matching", tuple(counts), notes)
+
+
+def prepare_traits(
+    config: TraitsConfig, files: Sequence[GenotypeFile], output: Path, summary: Path
+) -> None:
+    """Write work/traits.parquet and its summary. The locations in `config` must be local."""
+    cohort = gather_cohort(config, files)
+    stage = cohort.stage(
+        write_trait_file(output, cohort.people, cohort.traits.values(), cohort.male)
+    )
+    write_stage(summary, stage)
+    for line in (*(f"{each.what}: {each.count:,}" for each in stage.counts), *stage.notes):
+        _log.info(line)
+
+
+def relocated(
+    config: TraitsConfig,
+    files: Sequence[Path],
+    withdrawals: Sequence[Path],
+    definitions: Sequence[Path],
+    fields: Sequence[Path],
+) -> TraitsConfig:
+    """`config` with a job's own paths for its files; an optional one is a list of 0 or 1."""
+    named = {"withdrawals": withdrawals, "definitions": definitions, "fields": fields}
+    paths = {key: str(given[0]) if given else None for key, given in named.items()}
+    changes = {"file": list(map(str, files)), "withdrawals": paths.pop("withdrawals")}
+    return config.model_copy(
+        update=changes | {"ukb": config.ukb and config.ukb.model_copy(update=paths)}
+    )
+
+
+def gather_cohort(config: TraitsConfig, files: Sequence[GenotypeFile]) -> Cohort:
+    faults = Faults()
+    with faults.gathering():
+        groups = read_sample_lists(files)
+    with faults.gathering():
+        tables, extraction = read_trait_tables(config)
+    faults.raise_any()
+    return join_cohort(config, tables, extraction, groups)
+
+
+def read_sample_lists(files: Sequence[GenotypeFile]) -> dict[str, list[SampleList]]:
+    """The different lists of people among the PLINK files, and among the BGEN files."""
+    faults = Faults()
+    groups: dict[str, list[SampleList]] = {}
+    for file in files:
+        with faults.gathering():
+            new = read_samples(file)
+            known = groups.setdefault("BGEN" if file.format == "bgen" else "PLINK", [])
+            if not any(new.people.keys().equals(each.people.keys()) for each in known):
+                known.append(new)
+    faults.raise_any()
+    return groups
+
+
+def join_cohort(
+    config: TraitsConfig,
+    tables: Sequence[Table],
+    extraction: Extraction | None,
+    groups: dict[str, list[SampleList]],
+) -> Cohort:
+    """This empties the tables as it goes, so that no trait is held twice."""
+    remarks = Remarks()
+    people = match_people(tables, extraction, groups, config.withdrawals, remarks)
+    lists = [each for group in groups.values() for each in group]
+    if len(lists) > 1:
+        lacking = np.any([people.rows_in(each.people) == ABSENT for each in lists], axis=0)
+        remarks.count("of them, people who are not in every genotype file", lacking.sum())
+    traits: dict[str, Trait] = {}
+    for table in tables:
+        rows = people.rows_in(table.people)
+        count_other_families(people, table, rows, remarks)
+        for name in list(table.traits):
+            trait = table.traits.pop(name).take(rows)
+            traits[name] = _merged(traits[name], trait, table) if name in traits else trait
+        remarks.notes += table.notes
+        for what, count in table.remarks.counts.items():
+            remarks.count(what, count)
+    if extraction and config.ukb and config.ukb.icd10_min_cases:
+        for name in extraction.automatic:
+            if np.count_nonzero(traits[name].data == 1) < config.ukb.icd10_min_cases:
+                del traits[name]
+        if not traits:
+            raise InputError(
+                f"No ICD-10 code has {config.ukb.icd10_min_cases:,} cases in the cohort. "
+                "Lower traits.ukb.icd10_min_cases."
+            )
+    if unknown := [name for name in config.types if name not in traits]:
+        raise InputError(
+            f"traits.types names {quoted(unknown[0])}, which is not among the traits' columns."
+            + suggestion(unknown[0], traits)
+        )
+    return Cohort(people, traits, sex_of(people, lists, traits), remarks)
+
+
+def _merged(first: Trait, second: Trait, table: Table) -> Trait:
+    """A column that is in two files, as sex often is. They must agree wherever both have it."""
+    both = first.present & second.present
+    alike = first.has_levels == second.has_levels and first.levels == second.levels
+    if alike and np.array_equal(first.data[both], second.data[both]):
+        data = np.where(first.present, first.data, second.data)
+        kind = first.kind if first.kind == second.kind or first.has_levels else "continuous"
+        return Trait(first.name, kind, data, first.levels, first.fault or second.fault)
+    fault = (
+        f"{table.people.source}: the column {quoted(first.name)} is also in an earlier file of "
+        "traits.file, with other values. Rename or remove one."
+    )
+    return replace(first, fault=fault)

@@ -1,0 +1,1 @@
+"""The stage that chooses variants and computes principal components."""

@@ -1,0 +1,1 @@
+"""What every job and run needs: logs, resources, caches and records."""

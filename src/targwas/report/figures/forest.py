@@ -1,0 +1,71 @@
+"""Forest plots: each change of an estimand with its interval, in the trait's own units."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from targwas.report.figures.style import BLUE, GREY, VERMILION, Plot, label, panel_grid
+from targwas.report.wording import change_text, q_text, treatments_text
+from targwas.results.reading import Row
+
+MOST_PANELS = 9
+_MOST_ROWS = 9
+
+_WORDS = {
+    "ATE": (
+        "effects",
+        "Effects of each change",
+        "The change in the trait's mean, or risk, with its 95% interval. For a variant the "
+        "difference is the second allele's effect less the first's: it is 0 if they add up.",
+    ),
+    "AIE": (
+        "interaction_effects",
+        "Interaction effects",
+        "How far the effect of the changes together departs from the sum of their separate "
+        "effects, with the 95% interval. It is 0 if they add up.",
+    ),
+    "CM": (
+        "means",
+        "Counterfactual means",
+        "The trait's mean had everyone been at this level, with its 95% interval.",
+    ),
+}
+
+
+def forest_plot(kind: str, tests: list[Row], components: dict[str, list[Row]]) -> Plot:
+    """One panel for each of `tests`, from its rows of `estimates` in `components`."""
+    columns = 2 if any(";" in test["treatments"] for test in tests) else 3
+    tests = tests[: MOST_PANELS - MOST_PANELS % columns]
+    estimands = [components[test["estimand_id"]] for test in tests]
+    rows = min(max(map(len, estimands)), _MOST_ROWS)
+    figure, grid = panel_grid(len(tests), columns=columns, height=1.0 + 0.24 * rows)
+    for axes, test, own in zip(grid, tests, estimands, strict=True):
+        _panel(axes, kind, own[:_MOST_ROWS])
+        treatments = label(treatments_text(kind, test["treatments"]), 22 if columns == 3 else 36)
+        q = "" if kind == "CM" else f", q = {q_text(test['q_value'])}".replace("= <", "< ")
+        axes.set_title(f"{label(test['trait'], 30)}\n{treatments}{q}", fontsize=9)
+    name, title, caption = _WORDS[kind]
+    if kind != "CM":
+        caption += " These are the strongest results, and picking them tends to overstate them."
+    if any(row["flags"] for own in estimands for row in own):
+        caption += " An open marker is a flagged estimate."
+    if any(len(e) > _MOST_ROWS for e in estimands):
+        caption += f" Only the first {_MOST_ROWS} components of an estimand are drawn."
+    return Plot(name, title, caption, figure)
+
+
+def _panel(axes: Axes, kind: str, rows: list[Row]) -> None:
+    names = []
+    for place, row in enumerate(rows):
+        difference = row["type"] == "ALLELIC_DIFFERENCE"
+        colour = VERMILION if difference else BLUE
+        axes.plot([row["ci_low"], row["ci_high"]], [place, place], color=colour)
+        face = "white" if row["flags"] else colour
+        axes.plot(row["estimate"], place, "D" if difference else "o", color=colour, mfc=face)
+        names.append(label(change_text(row["type"], row["control"], row["case"]), 36))
+    if kind != "CM":
+        axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.set_yticks(np.arange(len(rows)), names, fontsize=8.5)
+    axes.set_ylim(len(rows) - 0.4, -0.6)
+    axes.locator_params(axis="x", nbins=4)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)

@@ -1,0 +1,87 @@
+"""TarGene's results.summary.yaml, for scripts that were written against it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import yaml
+
+from targwas.report.study import FinishedStudy
+from targwas.results.reading import PValues, Row, rows_where
+
+_ESTIMANDS_AT_ONCE = 50_000
+_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+#: How TarGene marks a component that an estimator could not estimate.
+_FAILED = {"PVALUE": math.nan, "EFFECT_SIZE": "Failed"}
+
+
+def write_targene_summary(study: FinishedStudy, path: Path) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        if study.report.notice:
+            file.write(f"# {' '.join(study.report.notice.split())}\n")
+        empty = True
+        for entry in _entries(study):
+            yaml.dump([entry], file, _Dumper, sort_keys=False, allow_unicode=True)
+            empty = False
+        file.write("[]\n" * empty)
+
+
+def _entries(study: FinishedStudy) -> Iterator[dict[str, Any]]:
+    estimation, p_values = study.tests.estimation, study.tests.p_values
+    keys = {
+        name.label: f"{name.method}_{name.outcome_learner}_{name.propensity_learner}".upper()
+        for name in (*estimation.first_stage().names, *estimation.names)
+    }
+    ids = pc.unique(pq.read_table(study.tests.path, columns=["estimand_id"])["estimand_id"])
+    for start in range(0, len(ids), _ESTIMANDS_AT_ONCE):
+        some = ids[start : start + _ESTIMANDS_AT_ONCE].to_pylist()
+        tests = _by_estimand(
+            study.tests.path, some, p_values, ["outcome", "subgroup", "treatments"]
+        )
+        estimates = _by_estimand(
+            study.estimates_path, some, p_values, ["control", "case", "estimate"]
+        )
+        for name in some:
+            yield _entry(tests[name], estimates[name], keys)
+
+
+def _by_estimand(
+    path: Path, ids: list[str], p_values: PValues, columns: list[str]
+) -> dict[str, list[Row]]:
+    rows = rows_where(path, "estimand_id", ids)
+    rows = rows[rows["type"] != "ALLELIC_DIFFERENCE"].assign(p=10 ** -p_values.of(rows))
+    grouped = defaultdict(list)
+    for row in rows[["estimand_id", "type", "estimator", "p", *columns]].to_dict("records"):
+        grouped[row["estimand_id"]].append(row)
+    return grouped
+
+
+def _entry(tests: list[Row], estimates: list[Row], keys: dict[str, str]) -> dict[str, Any]:
+    first = tests[0]
+    changes = list(dict.fromkeys((row["control"], row["case"]) for row in estimates))
+    entry = {"EFFECT_TYPE": first["type"], "OUTCOME": first["outcome"]}
+    if first["subgroup"]:
+        entry["SUBGROUP"] = first["subgroup"]
+    entry["TREATMENTS"] = [_treatments(first["treatments"], *change) for change in changes]
+    for test in tests:
+        own = {
+            (row["control"], row["case"]): {"PVALUE": row["p"], "EFFECT_SIZE": row["estimate"]}
+            for row in estimates
+            if row["estimator"] == test["estimator"]
+        }
+        components = [own.get(change, dict(_FAILED)) for change in changes]
+        entry[keys[test["estimator"]]] = {"PVALUE": test["p"], "COMPONENTS": components}
+    return entry
+
+
+def _treatments(names: str, control: str, case: str) -> dict[str, str]:
+    parts = [text.split(";") for text in (names, control, case) if text]
+    if len({len(part) for part in parts}) > 1:
+        # A name or a level holds the separator itself, so the lists cannot be told apart.
+        parts = [[text] for text in (names, control, case) if text]
+    return {name: " => ".join(levels) for name, *levels in zip(*parts, strict=True)}

@@ -1,0 +1,91 @@
+"""Write a result table: Parquet with its format version, and a .tsv.gz twin."""
+
+import gzip
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from targwas.results.columns import FORMAT_KEY, FORMAT_VERSION, Column
+
+_TYPES = {
+    "text": pa.string(),
+    "integer": pa.int64(),
+    "number": pa.float64(),
+    "numbers": pa.list_(pa.float64()),
+}
+
+#: A spreadsheet runs a cell that starts so as a formula (OWASP, "CSV Injection"). Text that starts
+#: with the apostrophe that guards against it gets another, so that one can always be taken off.
+_FORMULA = r"^[=+\-@\t\r']"
+_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+
+
+def schema_of(columns: Sequence[Column]) -> pa.Schema:
+    fields = [(column.name, _TYPES[column.kind]) for column in columns]
+    return pa.schema(fields, metadata={FORMAT_KEY: str(FORMAT_VERSION)})
+
+
+def write_table(
+    batches: Iterable[pa.Table | pd.DataFrame],
+    columns: Sequence[Column],
+    parquet_path: Path,
+    tsv_gz_path: Path,
+) -> None:
+    """Stream `batches`, each of which holds at least `columns`. NaN is written as missing."""
+    schema = schema_of(columns)
+    with (
+        pq.ParquetWriter(parquet_path, schema, compression="zstd") as parquet,
+        # Digits hardly compress: level 1 is several times as fast as the default, for a tenth more.
+        gzip.GzipFile(tsv_gz_path, "wb", compresslevel=1, mtime=0) as twin,
+    ):
+        twin.write(("\t".join(schema.names) + "\n").encode())
+        for batch in batches:
+            if len(batch):
+                table = conformed(batch, schema)
+                parquet.write_table(table)
+                twin.write(_lines(table))
+
+
+def conformed(batch: pa.Table | pd.DataFrame, schema: pa.Schema) -> pa.Table:
+    if isinstance(batch, pd.DataFrame):
+        batch = pa.Table.from_pandas(batch[schema.names], preserve_index=False)
+    columns = [_without_nan(batch[field.name]).cast(field.type) for field in schema]
+    return pa.table(columns, schema=schema)
+
+
+def _without_nan(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if column.null_count == len(column):
+        return pa.nulls(len(column))
+    if pa.types.is_floating(column.type):
+        return pc.if_else(pc.is_nan(column), None, column)
+    return column
+
+
+def _lines(table: pa.Table) -> pa.Buffer:
+    """pyarrow's CSV writer quotes all text or none; awk and cut want quotes only where needed."""
+    cells = [_as_text(column.combine_chunks()) for column in table.columns]
+    rows = pc.binary_join_element_wise(*cells, "\t", null_handling="replace")
+    ended = pc.binary_join_element_wise(rows, "", "\n")
+    return pc.binary_join(pa.ListArray.from_arrays([0, len(ended)], ended), "")[0].as_buffer()
+
+
+def _as_text(column: pa.Array) -> pa.Array:
+    if pa.types.is_list(column.type):
+        return pc.binary_join(column.cast(pa.list_(pa.string())), ";")
+    if not pa.types.is_string(column.type):
+        return column.cast(pa.string())
+    encoded = column.dictionary_encode()
+    return _escaped(encoded.dictionary).take(encoded.indices)
+
+
+def _escaped(text: pa.Array) -> pa.Array:
+    formula = pc.and_not(
+        pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _NUMBER)
+    )
+    text = pc.if_else(formula, pc.binary_join_element_wise("'", text, ""), text)
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+    return pc.if_else(pc.match_substring_regex(text, r'["\t\r\n]'), quoted, text)

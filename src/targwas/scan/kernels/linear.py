@@ -1,0 +1,112 @@
+"""Kernels of a continuous trait y (traits, tiles, TILE). Coefficients: K intercepts, p slopes.
+
+Their first arguments are `Pairs.arrays`. Each adds to the arrays at the end of its arguments.
+"""
+
+import math
+
+import numpy as np
+
+from targwas.arrays import Codes, Floats, Ints
+from targwas.inference.calibrated.cell_means import BINS, BINS_PER_ROOT
+from targwas.scan.kernels.lanes import (
+    TILE,
+    ZERO,
+    add_by_cell,
+    analysed_cells,
+    combine,
+    indicator,
+    kernel,
+    project,
+)
+
+
+@kernel
+def response_sums(
+    cells: Codes, status: Codes, sets: Ints, traits: Ints, x: Floats, y: Floats, sums: Floats
+) -> None:
+    """Σy in each cell, then Σxy: (m, K + p)."""
+    k = sums.shape[1] - x.shape[1]
+    code, kept = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    for t in range(len(x)):
+        for u in range(len(sets)):
+            cell, values = cells[sets[u], t], y[traits[u], t]
+            for i in range(TILE):  # y is 0 already where `status` is missing
+                value = values[i]
+                code[i] = np.float32(cell[i])
+                kept[i] = value if cell[i] >= 0 else ZERO
+            project(x[t], kept, x.shape[1], sums[u, k:])
+            for a in range(k):
+                total = ZERO
+                for i in range(TILE):
+                    value = kept[i]
+                    total += value if code[i] == np.float32(a) else ZERO
+                sums[u, a] += total
+
+
+@kernel
+def residual_sums(
+    cells: Codes,
+    status: Codes,
+    sets: Ints,
+    traits: Ints,
+    x: Floats,
+    y: Floats,
+    inverse: Floats,
+    caps: Floats,
+    coefficients: Floats,
+    sums: Floats,
+) -> None:
+    """Σwr, Σw²r, Σw²r², Σr², Σr³ and Σr⁴ in each cell: (m, K, 6)."""
+    code, linear = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    for t in range(len(x)):
+        for u in range(len(sets)):
+            analysed_cells(cells[sets[u], t], status[traits[u], t], code)
+            combine(x[t], coefficients[u, caps.shape[1] :], linear)
+            own, values = inverse[sets[u], t], y[traits[u], t]
+            for a in range(caps.shape[1]):
+                cell, cap = np.float32(a), np.float32(caps[u, a])
+                intercept = np.float32(coefficients[u, a])
+                first = cross = second = square = cube = fourth = ZERO
+                for i in range(TILE):
+                    r = indicator(code[i] == cell) * (values[i] - linear[i] - intercept)
+                    w = min(own[i], cap)
+                    first += w * r
+                    cross += (w * r) * w
+                    second += (w * r) * (w * r)
+                    square += r * r
+                    cube += (r * r) * r
+                    fourth += (r * r) * (r * r)
+                for j, value in enumerate((first, cross, second, square, cube, fourth)):
+                    sums[u, a, j] += value
+
+
+@kernel
+def residual_histogram(
+    cells: Codes,
+    status: Codes,
+    sets: Ints,
+    traits: Ints,
+    x: Floats,
+    y: Floats,
+    coefficients: Floats,
+    scale: Floats,
+    histogram: Floats,
+) -> None:
+    """The count and the sum of the residuals over `scale`, in the bins of `cell_means`."""
+    code, residual = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    bins, k = np.empty(TILE, np.uint32), coefficients.shape[1] - x.shape[1]
+    for t in range(len(x)):
+        for u in range(len(sets)):
+            analysed_cells(cells[sets[u], t], status[traits[u], t], code)
+            combine(x[t], coefficients[u, k:], residual)
+            add_by_cell(code, coefficients[u, :k], residual)
+            shrink, values = np.float32(1 / scale[u]), y[traits[u], t]
+            for i in range(TILE):
+                residual[i] = indicator(code[i] >= 0) * (values[i] - residual[i]) * shrink
+                root = math.copysign(math.sqrt(abs(residual[i])), residual[i])
+                place = np.int32(np.floor(root * np.float32(BINS_PER_ROOT))) + BINS // 2
+                bins[i] = min(max(np.int32(place), np.int32(0)), np.int32(BINS - 1))
+            for i in range(TILE):
+                histogram[u, 0, bins[i]] += code[i] >= 0
+                histogram[u, 1, bins[i]] += residual[i]

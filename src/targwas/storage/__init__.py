@@ -1,0 +1,1 @@
+"""Files in buckets: their addresses, and stand-ins that fetch parts of them."""

@@ -1,8 +1,0 @@
-import pytest
-
-from tests.study.small import small_cohort
-
-
-@pytest.fixture(scope="session")
-def cohort(tmp_path_factory):
-    return small_cohort(tmp_path_factory.mktemp("small"))
