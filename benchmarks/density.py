@@ -1,4 +1,4 @@
-"""Fit one outcome density, with the whole sieve, to a biobank-sized trait."""
+"""Fit one outcome density, trying every width, to a biobank-sized trait."""
 
 import json
 import sys

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from targwas.config.load import load_config
-from targwas.demo.biobank import write_stand_in
+from targwas.demo.biobank import write_biobank
 from targwas.report.figures.published import pair_up
 from targwas.report.study import open_results
 from targwas.report.wording import change_text, treatments_text
@@ -30,7 +30,7 @@ def run_all(folder: Path) -> list[Path]:
     configs = [folder / path.name for path in sorted(PAPER.glob("*.yaml")) if path.stem != "traits"]
     if not all(config.exists() for config in configs):
         folder.mkdir(parents=True, exist_ok=True)
-        write_stand_in(folder, PAPER)
+        write_biobank(folder, PAPER)
     for config in configs:
         target = ["simulate"] if config.stem == "simulation" else []
         subprocess.run([TARGWAS, "run", config, *target], check=True, stdout=sys.stderr)

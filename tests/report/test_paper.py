@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from targwas.config.load import load_config
-from targwas.demo.biobank import NOTICE, write_stand_in
+from targwas.demo.biobank import NOTICE, write_biobank
 from targwas.demo.biobank_people import FTO, draw_named, draw_uk_traits, draw_us_traits
 from targwas.demo.genotypes import draw_people
 from targwas.pipeline.check.command import check_study
@@ -61,7 +61,7 @@ def test_the_simulation_has_the_paper_s_29_estimands():
 
 @pytest.mark.slow
 def test_every_config_reads_the_stand_in_and_says_that_it_is_simulated(tmp_path):
-    configs = write_stand_in(tmp_path, PAPER, size=3000)
+    configs = write_biobank(tmp_path, PAPER, size=3000)
     assert tuple(path.stem for path in configs) == STUDIES
     for path in configs:
         assert load_config([path]).report.notice == NOTICE

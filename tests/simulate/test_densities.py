@@ -95,7 +95,7 @@ def test_early_stopping_restores_the_best_weights():
     assert validation.loss(trained.weights) == trained.loss == min(scored)
 
 
-def test_the_sieve_keeps_the_best_width_and_stops_when_its_patience_ends(monkeypatch):
+def test_the_search_keeps_the_best_width_and_stops_when_its_patience_ends(monkeypatch):
     losses = {1: 5.0, 2: 6.0, 3: 4.0, 4: 4.5, 5: 4.2, 6: 1.0}
     monkeypatch.setattr(
         fitting, "train", lambda start, *_: Trained(start, 1, losses[len(start.hidden)])

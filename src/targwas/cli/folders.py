@@ -46,14 +46,14 @@ def write_demo(folder: Path) -> Path:
 
 
 def write_paper(folder: Path) -> str:
-    """Write the stand-in for UK Biobank with the paper's configs, and say how to run them."""
-    from targwas.demo.biobank import NOTICE, write_stand_in
+    """Write the simulated UK Biobank with the paper's configs, and say how to run them."""
+    from targwas.demo.biobank import NOTICE, write_biobank
 
     if folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty. Choose an empty folder for the paper's studies.")
     folder.mkdir(parents=True, exist_ok=True)
     commands = [
         shlex.join(["targwas", "run", str(config), *["simulate"] * (config.stem == "simulation")])
-        for config in write_stand_in(folder, configs=BUNDLE / "config" / "paper")
+        for config in write_biobank(folder, configs=BUNDLE / "config" / "paper")
     ]
     return "\n".join([NOTICE, "", *commands])

@@ -1,4 +1,4 @@
-"""A simulated stand-in for UK Biobank and All of Us, in their file formats, for config/paper/."""
+"""Simulated versions of UK Biobank and All of Us, in their file formats, for config/paper/."""
 
 import re
 from pathlib import Path
@@ -21,7 +21,7 @@ from targwas.demo.genotypes import Pedigree, draw_genotypes, draw_panel, draw_pe
 from targwas.demo.plink import write_plink
 
 SIZE = 10_000
-NOTICE = "Simulated stand-in: not UK Biobank or All of Us data"
+NOTICE = "Simulated: not UK Biobank or All of Us data"
 
 _ARRAY_VARIANTS = 2000
 _DEFINITIONS = "traits.yaml"
@@ -44,7 +44,7 @@ replicates nothing.
 """
 
 
-def write_stand_in(folder: Path, configs: Path, *, seed: int = 0, size: int = SIZE) -> list[Path]:
+def write_biobank(folder: Path, configs: Path, *, seed: int = 0, size: int = SIZE) -> list[Path]:
     """Simulate both biobanks in `folder`, and copy the `configs` there. Returns the copies."""
     rng = np.random.default_rng(seed)
     sources = sorted(configs.glob("*.yaml"))
@@ -55,14 +55,14 @@ def write_stand_in(folder: Path, configs: Path, *, seed: int = 0, size: int = SI
     (folder / _DEFINITIONS).write_text(texts.pop(_DEFINITIONS), encoding="utf-8")
     for name, text in texts.items():
         labelled = yaml.safe_dump(
-            _for_stand_in(yaml.safe_load(text)), sort_keys=False, allow_unicode=True
+            _for_simulated(yaml.safe_load(text)), sort_keys=False, allow_unicode=True
         )
         header = f"# {NOTICE}.\n# config/paper/{name} has the comments, and the paper's learners.\n"
         (folder / name).write_text(header + labelled, encoding="utf-8")
     return [folder / name for name in texts]
 
 
-def _for_stand_in(config: dict[str, Any]) -> dict[str, Any]:
+def _for_simulated(config: dict[str, Any]) -> dict[str, Any]:
     config["report"]["notice"] = NOTICE
     if "ukb" in config["traits"]:
         config["estimation"]["estimators"] = _QUICK_ESTIMATORS
