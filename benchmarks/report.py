@@ -39,9 +39,9 @@ def build(folder: Path) -> None:
     from targwas.config.report import ReportConfig
     from targwas.config.sieve import SieveConfig
     from targwas.config.study import StudyConfig
-    from targwas.pipeline.report.page import write_report
+    from targwas.pipeline.report.write import write_report
     from targwas.report.sections import CohortFindings
-    from targwas.report.study import open_results
+    from targwas.results.finished import open_results
 
     design = StudyConfig(type="gwas")
     estimation = EstimationConfig().for_study(design)

@@ -16,8 +16,8 @@ import pandas as pd
 from targwas.config.load import load_config
 from targwas.demo.biobank import write_biobank
 from targwas.report.figures.published import pair_up
-from targwas.report.study import open_results
-from targwas.report.wording import change_text, treatments_text
+from targwas.results.display import change_text, treatments_text
+from targwas.results.finished import open_results
 
 PAPER = Path(__file__).parents[1] / "config/paper"
 TARGWAS = Path(sys.executable).with_name("targwas")

@@ -1,8 +1,8 @@
 """Write GWAS-SSF summary statistics."""
 
-from targwas.pipeline.results.exports import export_gwas_ssf
+from targwas.pipeline.report.export import export_gwas_ssf
 from targwas.pipeline.runtime.job import running
-from targwas.report.study import open_results
+from targwas.results.finished import open_results
 
 with running(snakemake) as job:
     study = open_results(job.settings, job.input.tests, job.input.estimates)

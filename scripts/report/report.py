@@ -1,8 +1,8 @@
 """Write report.html and its figures."""
 
-from targwas.pipeline.report.page import read_cohort, write_report
+from targwas.pipeline.report.write import read_cohort, write_report
 from targwas.pipeline.runtime.job import running
-from targwas.report.study import open_results
+from targwas.results.finished import open_results
 
 with running(snakemake) as job:
     files = job.input

@@ -1,9 +1,9 @@
 """Find the cell means and the PCs by genotype of the top results."""
 
 from targwas.pipeline.estimate.problems import open_study
-from targwas.pipeline.report.details import write_details
+from targwas.pipeline.report.refits import write_details
 from targwas.pipeline.runtime.job import running
-from targwas.report.study import Tests, p_values_in_use
+from targwas.results.finished import Tests, p_values_in_use
 
 with running(snakemake) as job:
     keys, files = job.settings, job.input

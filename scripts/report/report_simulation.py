@@ -1,6 +1,6 @@
 """Write simulation.html and its figures."""
 
-from targwas.pipeline.report.page import write_simulation_report
+from targwas.pipeline.report.write import write_simulation_report
 from targwas.pipeline.runtime.job import running
 
 with running(snakemake) as job:

@@ -9,12 +9,12 @@ from pydantic import TypeAdapter
 
 from benchmarks.made_up_results import scan_rows, variant_map, write_parquet
 from targwas.config.root import Config
-from targwas.pipeline.report.page import write_report
+from targwas.pipeline.report.write import write_report
 from targwas.report.details import Details
 from targwas.report.page import PageTable, Warnings
 from targwas.report.sections import CohortFindings
-from targwas.report.study import open_results
 from targwas.results import columns
+from targwas.results.finished import open_results
 
 AWKWARD_NAMES = ("<script>window.hacked=1</script>", "=1+1", 'a$^$ "b" & c/../d')
 

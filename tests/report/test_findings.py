@@ -9,7 +9,7 @@ from targwas.pipeline.runtime.stages import Count, Stage
 from targwas.report.figures.published import published_blocks
 from targwas.report.findings import answer
 from targwas.report.left_out import left_out_blocks
-from targwas.report.methods import methods_blocks
+from targwas.report.methods_text import methods_blocks
 from targwas.report.result_tables import controls_table
 from tests.report.studies import Finished, as_rows, joined, null_scan, warnings_in
 

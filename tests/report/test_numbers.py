@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from targwas.report.counts import Disclosure, blurred
 from targwas.report.details import MIN_GROUP, pc_densities
 from targwas.report.figures.qq import quantiles
 from targwas.report.figures.style import label
-from targwas.report.wording import change_text, interval_texts, p_text
+from targwas.results.disclosure import Disclosure, blurred
+from targwas.results.display import change_text, interval_texts, p_text
 from targwas.results.inflation import genomic_inflation, inflation_margin
 
 

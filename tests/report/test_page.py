@@ -14,9 +14,9 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
 from targwas.pipeline.runtime.stages import Count, Stage
-from targwas.report.counts import Disclosure
 from targwas.report.details import CellMean, Details, Interaction, pc_densities
 from targwas.report.figures.interactions import interaction_plot
+from targwas.results.disclosure import Disclosure
 from tests.report.browser import chromium
 from tests.report.studies import AWKWARD_NAMES, Finished, joined, null_scan
 

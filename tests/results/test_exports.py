@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 import yaml
 
-from targwas.pipeline.results.exports import write_without_small_counts
-from targwas.results import reading as tables
+from targwas.pipeline.report.export import write_without_small_counts
+from targwas.results import streaming as tables
 from targwas.results.exports import targene as targene_summary
 from targwas.results.exports.gwas_ssf import write_gwas_ssf
 from tests.report.studies import AWKWARD_NAMES, Finished, joined, null_scan
@@ -133,3 +133,11 @@ def test_targene_s_summary_has_an_entry_for_each_estimand(tmp_path, monkeypatch)
 def test_targene_s_summary_of_nothing_is_an_empty_list(tmp_path):
     nothing = tuple(table.head(0) for table in null_scan(1))
     assert summary_of(tmp_path, nothing, {"report": {"notice": "Simulated"}}) == []
+
+
+def test_shareable_tables_take_no_column_that_is_not_known_to_be_safe(tmp_path):
+    table = null_scan(4)[1].assign(n_twins=3)
+    table.to_parquet(tmp_path / "estimates.parquet")
+    copies = tmp_path / "a.parquet", tmp_path / "a.tsv.gz"
+    write_without_small_counts(tmp_path / "estimates.parquet", *copies)
+    assert "n_twins" not in pd.read_parquet(copies[0])

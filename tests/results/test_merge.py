@@ -17,7 +17,7 @@ from targwas.pipeline.results import merge
 from targwas.pipeline.results.merge import Multiplicity
 from targwas.pipeline.results.summary import write_summary
 from targwas.results import columns
-from targwas.results.columns import Column
+from targwas.results.columns import plain
 from targwas.results.writing import schema_of, write_table
 
 ALL_COLUMNS = (*columns.NEGATIVE_CONTROLS, *columns.SIEVE_TESTS)
@@ -42,6 +42,7 @@ def made_up_tests(count, **fixed):
         "estimand_id": [f"id{number}" for number in range(count)],
         "treatments": [f"rs{number}" for number in range(count)],
         "outcome": "bmi",
+        "n": 1000,
         "estimator": rng.choice(["tmle--glm", "ose--glm"], count),
         "type": rng.choice(["ATE", "AIE"], count),
         "p_value": p,
@@ -110,7 +111,7 @@ def test_a_table_with_no_rows_has_its_columns_and_its_version(tmp_path):
 
 
 def twin_cells(folder, kind, values):
-    defined = [Column("x", kind, ""), Column("row", "integer", "")]
+    defined = [plain("x", kind, ""), plain("row", "integer", "")]
     table = pa.table({"x": values, "row": range(len(values))})
     write_table([table], defined, folder / "t.parquet", folder / "t.tsv.gz")
     with gzip.open(folder / "t.tsv.gz", "rt", newline="", encoding="utf-8") as file:

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from targwas.report.figures.manhattan import lay_out, thinned_points
 from targwas.report.figures.p_axis import relative_height
-from targwas.results import reading as tables
+from targwas.results import streaming as tables
 from targwas.results.tallies import GENOME_WIDE, Key
 from tests.report.studies import Finished, joined, null_scan
 

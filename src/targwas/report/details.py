@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from targwas.arrays import Codes, Floats
-from targwas.report.counts import SMALL
+from targwas.results.disclosure import SMALL
 
 DETAILS_VERSION = 1
 MOST_INTERACTIONS, MOST_VARIANTS, MOST_COMPONENTS = 6, 3, 4

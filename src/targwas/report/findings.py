@@ -7,8 +7,8 @@ from scipy.special import pdtrc
 
 from targwas.report.page import Block, Headline, Warnings
 from targwas.report.result_tables import results_table
-from targwas.report.study import FinishedStudy, Tests
-from targwas.report.wording import counted, listed, series_title
+from targwas.results.display import counted, listed, series_title
+from targwas.results.finished import FinishedStudy, Tests
 from targwas.results.inflation import inflation_margin
 from targwas.results.tallies import GENOME_WIDE, Q_LEVEL, Key, Series
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Protocol
 
-from targwas.report.counts import SMALL, Disclosure
 from targwas.report.page import Block, Notes, PageTable, number, text
-from targwas.report.wording import change_text, treatments_text
-from targwas.results.reading import Row, batches
+from targwas.results.disclosure import SMALL, Disclosure
+from targwas.results.display import change_text, treatments_text
+from targwas.results.streaming import Row, batches
 
 _MOST_CAUSES = 30
 _MOST_NOTES = 30

@@ -6,9 +6,9 @@ import pandas as pd
 
 from targwas.inference.diagnostics import FLAGS
 from targwas.report.page import Cell, PageTable, number, text
-from targwas.report.study import FinishedStudy
-from targwas.report.wording import change_text, interval_texts, p_text, q_text, treatments_text
-from targwas.results.reading import Row
+from targwas.results.display import change_text, interval_texts, p_text, q_text, treatments_text
+from targwas.results.finished import FinishedStudy
+from targwas.results.streaming import Row
 from targwas.results.tallies import Q_LEVEL, Key, Series, pooled
 from targwas.study.analyses import SEX_UNKNOWN
 

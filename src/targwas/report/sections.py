@@ -16,7 +16,7 @@ from targwas.report.figures.published import published_blocks
 from targwas.report.figures.structure import pcs_by_genotype_plot, scree_plot
 from targwas.report.findings import answer
 from targwas.report.left_out import ShownStage, left_out_blocks
-from targwas.report.methods import methods_blocks
+from targwas.report.methods_text import methods_blocks
 from targwas.report.page import Block, Page, PageSection
 from targwas.report.result_tables import (
     controls_table,
@@ -25,9 +25,9 @@ from targwas.report.result_tables import (
     results_table,
     traits_table,
 )
-from targwas.report.study import FinishedStudy
-from targwas.report.wording import listed, series_title
-from targwas.results.reading import rows_where
+from targwas.results.display import listed, series_title
+from targwas.results.finished import FinishedStudy
+from targwas.results.streaming import rows_where
 from targwas.results.tallies import Key, Series, pooled
 
 _DESIGNS = {

@@ -18,8 +18,8 @@ from targwas.report.page import (
     number,
     text,
 )
-from targwas.report.wording import counted, listed, treatments_text
-from targwas.results.reading import Row, trait_labels
+from targwas.results.display import counted, listed, treatments_text
+from targwas.results.streaming import Row, trait_labels
 
 _NOMINAL = 0.95
 

@@ -1,4 +1,4 @@
-"""One pass over `tests` that keeps what the page needs: counts, p-values and the top rows."""
+"""One pass over `tests` for the summary and the report: counts, p-values and the top rows."""
 
 import math
 from collections import Counter, defaultdict
@@ -13,7 +13,7 @@ import pandas as pd
 
 from targwas.arrays import Floats, Ints
 from targwas.results.inflation import genomic_inflation
-from targwas.results.reading import PValues, batches, is_placed, trait_labels
+from targwas.results.streaming import PValues, batches, is_placed, trait_labels
 
 GENOME_WIDE = -math.log10(5e-8)
 Q_LEVEL = 0.05

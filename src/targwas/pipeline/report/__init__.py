@@ -1,1 +1,1 @@
-"""The stage that writes the report."""
+"""The stage that writes the report and the exports."""

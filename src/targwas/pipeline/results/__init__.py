@@ -1,1 +1,1 @@
-"""The stage that merges the chunks into the result tables, and summarises and exports them."""
+"""The stage that merges the chunks into the result tables, and summarises them."""

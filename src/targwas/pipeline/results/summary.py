@@ -2,39 +2,26 @@
 
 import math
 import textwrap
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from targwas.arrays import Floats
 from targwas.config.estimation import EstimationConfig
 from targwas.config.study import StudyConfig
-from targwas.pipeline.results.merge import read_batches
 from targwas.pipeline.runtime.stages import Stage, read_stage
-from targwas.results import columns
-from targwas.results.inflation import genomic_inflation
+from targwas.results.columns import ranking
+from targwas.results.display import p_text, q_text
+from targwas.results.finished import Tests, p_values_in_use
+from targwas.results.streaming import batches
+from targwas.results.tallies import Q_LEVEL
 
 SHOWN = 10
-Q_LEVEL = 0.05
 WIDTH = 100
 
-_FAMILY = ["estimator", "type"]
 _NAMES = ("outcome", "treatments", "subgroup", "type", "estimator")
-
-
-@dataclass
-class _SummaryTally:
-    """What is kept of `tests` as it streams past."""
-
-    tests: Counter[tuple[str, ...]] = field(default_factory=Counter)
-    hits: Counter[tuple[str, ...]] = field(default_factory=Counter)
-    flags: Counter[str] = field(default_factory=Counter)
-    scans: dict[tuple[str, ...], list[Floats]] = field(default_factory=lambda: defaultdict(list))
-    top: pd.DataFrame | None = None
 
 
 def write_summary(
@@ -47,14 +34,13 @@ def write_summary(
     estimation: EstimationConfig,
     sieve: bool,
 ) -> None:
-    ranking = columns.ranking(estimation.p_value, sieve=sieve)
-    tally = _tally(tests, ranking, study, estimation)
+    joint = Tests(tests, study, estimation, p_values_in_use(estimation, sieve=sieve))
     blocks = [
         *(stage_lines(read_stage(path)) for path in stages),
-        _test_lines(tally, estimation),
+        _test_lines(joint),
         skipped_lines(skipped),
-        _inflation_lines(tally, sieve=sieve),
-        _top_lines(tally, ranking),
+        _inflation_lines(joint),
+        _top_lines(joint),
     ]
     summary.write_text(paragraphs(blocks) + "\n", encoding="utf-8")
 
@@ -78,82 +64,57 @@ def counted(count: int, what: str) -> str:
     return f"{count:>12,}  {what}"
 
 
-def _tally(
-    tests: Path, ranking: columns.Ranking, study: StudyConfig, estimation: EstimationConfig
-) -> _SummaryTally:
-    bulk = columns.ranking(estimation.p_value, sieve=False).neg_log10_p
-    names = {*_NAMES, "chromosome", "position", "q_value", "flags", ranking.neg_log10_p, bulk}
-    wanted = [column for column in (*columns.TESTS, *columns.SIEVE_TESTS) if column.name in names]
-    scanned = {name.label for name in estimation.first_stage().names}
-    tally = _SummaryTally()
-    for batch in read_batches([tests], wanted):
-        rows = batch.to_pandas().fillna(dict.fromkeys((*_NAMES, "flags"), ""))
-        tally.tests.update(rows[_FAMILY].value_counts().to_dict())
-        for flags, count in rows["flags"].value_counts().items():
-            tally.flags.update(dict.fromkeys(filter(None, flags.split(";")), count))
-        # That a mean differs from zero is no finding.
-        rows = rows[rows["type"] != "CM"]
-        tally.hits.update(rows.loc[rows["q_value"] <= Q_LEVEL, _FAMILY].value_counts().to_dict())
-        if study.type == "gwas" and not study.variants:
-            scan = rows[rows["estimator"].isin(scanned)]
-            for key, p in scan.groupby(["outcome", "subgroup", "type", "estimator"])[bulk]:
-                tally.scans[key].append(p.to_numpy(np.float32))
-        best = rows.dropna(subset=ranking.neg_log10_p).nlargest(SHOWN, ranking.neg_log10_p)
-        tally.top = pd.concat([tally.top, best]).nlargest(SHOWN, ranking.neg_log10_p)
-    return tally
-
-
-def _test_lines(tally: _SummaryTally, estimation: EstimationConfig) -> list[str]:
-    if not tally.tests:
+def _test_lines(tests: Tests) -> list[str]:
+    if not tests.digest.series:
         return ["Tests", "  Nothing could be estimated: skipped.tsv.gz says why."]
-    rule = "FDR" if estimation.multiple_testing == "fdr" else "Bonferroni"
+    made, found, flags = Counter[tuple[str, str]](), Counter[tuple[str, str]](), Counter[str]()
+    for key, series in tests.digest.series.items():
+        made[key.estimator, key.type] += len(series)
+        found[key.estimator, key.type] += series.discoveries
+    for (_, flag), count in tests.digest.flags.items():
+        flags[flag] += count
+    rule = "FDR" if tests.estimation.multiple_testing == "fdr" else "Bonferroni"
     lines = []
-    for (estimator, kind), count in sorted(tally.tests.items()):
-        hits = "" if kind == "CM" else f": {tally.hits[estimator, kind]:,} at {rule} {Q_LEVEL}"
+    for (estimator, kind), count in sorted(made.items()):
+        hits = "" if kind == "CM" else f": {found[estimator, kind]:,} at {rule} {Q_LEVEL}"
         lines.append(counted(count, f"{kind} by {estimator}{hits}"))
-    flagged = [counted(count, f"flagged {flag}") for flag, count in tally.flags.most_common(SHOWN)]
+    flagged = [counted(count, f"flagged {flag}") for flag, count in flags.most_common(SHOWN)]
     return ["Tests", *lines, *flagged]
 
 
 def skipped_lines(skipped: Path) -> list[str]:
     causes: Counter[str] = Counter()
-    wanted = [column for column in columns.SKIPPED if column.name in ("reason", "case")]
-    for batch in read_batches([skipped], wanted):
-        rows = batch.to_pandas().fillna("")
+    for rows in batches(skipped, ["reason", "case"]):
         part = np.where(rows["case"] == "", "", " (one change of an estimand)")
         causes.update((rows["reason"].str.replace(r"(?s): .*", "", regex=True) + part).tolist())
     lines = [counted(count, cause) for cause, count in causes.most_common()]
     return ["Skipped", *lines] if lines else []
 
 
-def _inflation_lines(tally: _SummaryTally, *, sieve: bool) -> list[str]:
-    inflation = {key: genomic_inflation(np.concatenate(p)) for key, p in tally.scans.items()}
-    known = [key for key in inflation if not math.isnan(inflation[key])]
-    known.sort(key=lambda key: -abs(inflation[key] - 1))
-    lines = [f"{inflation[key]:>12.3f}  {', '.join(filter(None, key))}" for key in known[:SHOWN]]
+def _inflation_lines(tests: Tests) -> list[str]:
+    if not tests.is_scan or tests.design.variants:
+        return []
+    scans = {k: s for name in tests.complete for k, s in tests.digest.of(name).items()}
+    known = [key for key, series in scans.items() if not math.isnan(series.inflation)]
+    known.sort(key=lambda key: -abs(scans[key].inflation - 1))
+    lines = [f"{scans[key].inflation:>12.3f}  {', '.join(key)}" for key in known[:SHOWN]]
     if len(known) > SHOWN:
         lines.append(f"{'':12}  … and {len(known) - SHOWN:,} nearer to 1")
-    title = "Genomic inflation λ" + (", before the sieve" if sieve else "")
+    title = "Genomic inflation λ" + ", before the sieve" * bool(tests.p_values.corrected)
     return [title, *lines] if lines else []
 
 
-def _top_lines(tally: _SummaryTally, ranking: columns.Ranking) -> list[str]:
-    if tally.top is None or tally.top.empty:
+def _top_lines(tests: Tests) -> list[str]:
+    top = tests.leads.dropna(subset="strength").head(SHOWN)
+    if top.empty:
         return []
-    top = tally.top
     places = zip(top["chromosome"], top["position"], strict=True)
     table = {name: top[name].tolist() for name in _NAMES if top[name].any()}
     table["locus"] = ["" if pd.isna(at) else f"{name}:{at:.0f}" for name, at in places]
-    table[ranking.p] = [_p_text(value) for value in top[ranking.neg_log10_p]]
-    table["q_value"] = [f"{q:.2g}" if q else "<1e-300" for q in top["q_value"]]
+    heading = ranking(tests.estimation.p_value, sieve=bool(tests.p_values.corrected)).p
+    table[heading] = [p_text(value) for value in top["strength"]]
+    table["q_value"] = [q_text(q) for q in top["q_value"]]
     return ["Top results", *aligned(table)]
-
-
-def _p_text(neg_log10_p: float) -> str:
-    if neg_log10_p < 300 or math.isinf(neg_log10_p):
-        return f"{10**-neg_log10_p:.2g}"
-    exponent = math.ceil(neg_log10_p)
-    return f"{min(10 ** (exponent - neg_log10_p), 9.9):.1f}e-{exponent}"
 
 
 def aligned(table: dict[str, list[str]]) -> Iterator[str]:

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from targwas.report.figures.style import BLUE, GREY, VERMILION, Plot, label, panel_grid
-from targwas.report.wording import change_text, q_text, treatments_text
-from targwas.results.reading import Row
+from targwas.results.display import change_text, q_text, treatments_text
+from targwas.results.streaming import Row
 
 MOST_PANELS = 9
 _MOST_ROWS = 9

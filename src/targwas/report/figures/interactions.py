@@ -5,9 +5,9 @@ from itertools import product
 
 from matplotlib.axes import Axes
 
-from targwas.report.counts import SMALL, Disclosure
 from targwas.report.details import CellMean, Interaction
 from targwas.report.figures.style import MARKERS, PALETTE, Plot, label, panel_grid
+from targwas.results.disclosure import SMALL, Disclosure
 
 _MOST_LINES = len(PALETTE)
 

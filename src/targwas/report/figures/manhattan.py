@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from targwas.arrays import Floats
 from targwas.report.figures.p_axis import relative_height, set_p_axis
 from targwas.report.figures.style import BLUE, GREY, INK, VERMILION, Plot, label, new_figure
-from targwas.report.wording import series_title
-from targwas.results.reading import PValues, batches, is_placed, trait_labels
+from targwas.results.display import series_title
+from targwas.results.streaming import PValues, batches, is_placed, trait_labels
 from targwas.results.tallies import GENOME_WIDE, LOCUS_BP, Digest, Key, places_by_key
 
 PANELS_A_FIGURE = 6

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from targwas.report.figures.p_axis import set_p_axis
 from targwas.report.figures.style import BLUE, INK, VERMILION, Plot, label, new_figure
-from targwas.report.wording import treatments_text
+from targwas.results.display import treatments_text
 from targwas.results.tallies import Q_LEVEL, Key, Series
 
 _NAMED = 20

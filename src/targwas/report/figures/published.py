@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from targwas.config.report import PublishedConfig, PublishedEstimate
 from targwas.report.figures.style import BLUE, GREY, VERMILION, Plot, label, new_figure
 from targwas.report.page import Block, Cell, PageTable, number, text
-from targwas.report.wording import MINUS, change_text, interval_texts, treatments_text
-from targwas.results.reading import Row
+from targwas.results.display import MINUS, change_text, interval_texts, treatments_text
+from targwas.results.streaming import Row
 
 _MOST_PANELS, _MOST_ROWS = 4, 12
 

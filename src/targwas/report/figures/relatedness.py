@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from targwas.report.counts import SMALL, Disclosure
 from targwas.report.figures.style import BLUE, GREY, VERMILION, Plot, new_figure
+from targwas.results.disclosure import SMALL, Disclosure
 
 MOST_CURVES = 100
 

@@ -24,9 +24,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import yaml
 
-from targwas.report.counts import SMALL, blurred
-from targwas.report.study import FinishedStudy
-from targwas.results.reading import batches, corrected_intervals, is_placed
+from targwas.results.disclosure import SMALL, blurred
+from targwas.results.finished import FinishedStudy
+from targwas.results.streaming import batches, corrected_intervals, is_placed
 
 #: The first eight are mandatory, in this order.
 COLUMNS = (

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import yaml
 
-from targwas.report.study import FinishedStudy
-from targwas.results.reading import PValues, Row, rows_where
+from targwas.results.finished import FinishedStudy
+from targwas.results.streaming import PValues, Row, rows_where
 
 _ESTIMANDS_AT_ONCE = 50_000
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)

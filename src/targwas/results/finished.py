@@ -1,4 +1,4 @@
-"""A finished study as the page sees it: its settings, and the digests of its tables."""
+"""A finished study as the summary, the report and the exports read it."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from targwas.config.estimation import EstimationConfig
 from targwas.config.report import ReportConfig
 from targwas.config.sieve import SieveConfig
 from targwas.config.study import StudyConfig
-from targwas.report.counts import Disclosure
 from targwas.results.columns import ranking
-from targwas.results.reading import PValues, Row, corrected_intervals, rows_where
+from targwas.results.disclosure import Disclosure
+from targwas.results.streaming import PValues, Row, corrected_intervals, rows_where
 from targwas.results.tallies import GENOME_WIDE, Q_LEVEL, Digest, Key, Series, digest_tests
 
 _LEADS_KEPT = 50

@@ -15,8 +15,8 @@ from targwas.report.figures.style import as_png, figure_style, new_figure
 from targwas.report.page import write_page
 from targwas.report.sections import CohortFindings, study_page
 from targwas.report.simulation_page import simulation_page
-from targwas.report.study import FinishedStudy
-from targwas.results.reading import read_whole
+from targwas.results.finished import FinishedStudy
+from targwas.results.streaming import read_whole
 
 
 def read_cohort(

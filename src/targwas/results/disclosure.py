@@ -14,6 +14,9 @@ _Counts = TypeVar("_Counts", int, pd.Series)
 
 HIDDEN = "[hidden]"
 
+#: The columns that disclose a count until `blurred` has rounded them.
+BLURRED = ("n", "minor_allele_frequency")
+
 #: Not zero, part of a name or a decimal, a quoted level, or a level's code as in "'yes' is 1."
 _WHOLE_NUMBER = re.compile(r"(?<![\w.'−-])(?<!' is )[1-9]\d*(?:,\d{3})*(?![\w'%]|[.,]\d)")
 

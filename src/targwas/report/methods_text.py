@@ -10,7 +10,7 @@ from targwas.config.sieve import SieveConfig
 from targwas.config.study import StudyConfig
 from targwas.estimators.choice import EstimatorName
 from targwas.report.page import Block, Notes
-from targwas.report.wording import counted, listed
+from targwas.results.display import counted, listed
 
 REFERENCES = {
     "targene": "Labayle O, Roskams-Hieter B, Slaughter J, et al. (2025). Semiparametric efficient "

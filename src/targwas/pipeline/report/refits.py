@@ -13,8 +13,8 @@ from targwas.pipeline.estimate.problems import find_tests, problems_of
 from targwas.pipeline.estimate.study_files import PlannedStudy
 from targwas.report import details
 from targwas.report.details import CellMean, Details, Interaction, PCDensities, pc_densities
-from targwas.report.study import Tests
-from targwas.results.reading import Row, rows_where
+from targwas.results.finished import Tests
+from targwas.results.streaming import Row, rows_where
 from targwas.scan.engine import analyse_traits
 from targwas.study.model import Variant
 from targwas.study.problems import Problem
