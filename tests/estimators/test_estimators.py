@@ -12,11 +12,14 @@ from scipy.special import expit, logit
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
 import targwas
-from targwas.estimators.choice import METHODS, Estimator, Settings
+from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.estimands import VARIANT_EFFECT
+from targwas.estimators.methods import METHODS as RECORDS
 from targwas.learners.glm import Glm
 from targwas.scan.engine import analyse_traits
 from tests.scan.cohorts import simulate
+
+METHODS = tuple(RECORDS)
 
 
 def confounded(seed, n, binary=False):

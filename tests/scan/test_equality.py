@@ -25,7 +25,7 @@ def kernels_only(monkeypatch):
 
     def run(function, *arguments, **keywords):
         with monkeypatch.context() as patch:
-            patch.setattr(engine, "Analysis", None)
+            patch.setattr(engine, "Inquiry", None)
             return function(*arguments, **keywords)
 
     return run

@@ -8,6 +8,7 @@ import numpy as np
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.choice import Estimator
 from targwas.estimators.estimands import Cell, JointEstimand, sign_matrix
+from targwas.estimators.methods import Fluctuation
 from targwas.estimators.positivity import both_classes_seen, frequent_enough
 from targwas.inference.calibrated.cell_means import CellMeans
 from targwas.inference.diagnostics import Census, Overlap
@@ -39,18 +40,18 @@ class Estimates:
 
 @dataclass(frozen=True)
 class Fits:
-    """`estimate(method, analyses, signs, curves)` targets the contrasts `signs` (p, K)."""
+    """`estimate(fluctuation, analyses, signs, curves)` targets the contrasts `signs` (p, K)."""
 
     cells: list[Cell]
     census: Census
     overlap: Overlap
     means: CellMeans
     collinear: Mask
-    estimate: Callable[[str, Ints, Floats, bool], Estimates]
+    estimate: Callable[[Fluctuation, Ints, Floats, bool], Estimates]
 
     def curves(self, estimator: Estimator, signs: Floats) -> Floats:
         """(p, N): the first analysis's influence curves, with NaN for the people not analysed."""
-        curves = self.estimate(estimator.targeting, np.zeros(1, int), signs, True).curves
+        curves = self.estimate(estimator.fluctuation, np.zeros(1, int), signs, True).curves
         assert curves is not None
         return curves[0]
 

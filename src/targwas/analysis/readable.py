@@ -12,6 +12,7 @@ from targwas.errors import NotEstimableError
 from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import Cell
+from targwas.estimators.methods import Fluctuation
 from targwas.estimators.nuisance import fit_propensity, predict_outcome, splits
 from targwas.estimators.positivity import propensity_floor
 from targwas.estimators.sample import Sample, select_sample
@@ -157,12 +158,12 @@ def _estimate(
     sample: Sample,
     nuisance: Nuisance,
     people: int,
-    method: str,
+    fluctuation: Fluctuation,
     analyses: Ints,
     signs: Floats,
     with_curves: bool,
 ) -> Estimates:
-    components = [estimate_component(method, row, sample, nuisance) for row in signs]
+    components = [estimate_component(fluctuation, row, sample, nuisance) for row in signs]
     curves = np.array([component.influence_curve for component in components])
     everyone = None
     if with_curves:

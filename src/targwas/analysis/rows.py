@@ -63,7 +63,7 @@ def record_results(
         hypotheses = [*(reported @ signs)[:, None], signs[joint]]
         log_p = _calibrate(fits, analyses, hypotheses)
         for estimator in estimators:
-            found = fits.estimate(estimator.targeting, analyses, signs, False)
+            found = fits.estimate(estimator.fluctuation, analyses, signs, False)
             shared = {"estimand": index, "estimator": estimator.label, "n": fits.census.n[analyses]}
             for column, (component, mix) in enumerate(zip(components, reported, strict=True)):
                 cells = np.ix_(analyses, np.abs(mix) @ np.abs(signs) > 0)

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from targwas.errors import InputError
+from targwas.estimators.methods import METHODS, Fluctuation, Method
+from targwas.learners.catalog import LEARNERS
 
 if TYPE_CHECKING:
     from targwas.learners.base import Learner
-
-METHODS = ("tmle", "wtmle", "ose", "cvtmle", "cvwtmle", "cvose")
-LEARNERS = ("glm", "glmnet", "xgboost", "tunedxgboost", "hal", "sl")
 
 
 @dataclass(frozen=True)
@@ -20,6 +19,16 @@ class EstimatorName:
     method: str
     outcome_learner: str
     propensity_learner: str
+
+    @property
+    def record(self) -> Method:
+        return METHODS[self.method]
+
+    @property
+    def compiled(self) -> bool:
+        """Does the compiled path run it, where an analysis is small enough for that?"""
+        glm = self.outcome_learner == self.propensity_learner == "glm"
+        return glm and self.record.compiled
 
 
 @dataclass(frozen=True)
@@ -33,12 +42,11 @@ class Estimator:
 
     @property
     def cross_validated(self) -> bool:
-        return self.method.startswith("cv")
+        return METHODS[self.method].cross_validated
 
     @property
-    def targeting(self) -> str:
-        """`tmle`, `wtmle` or `ose`."""
-        return self.method.removeprefix("cv")
+    def fluctuation(self) -> Fluctuation:
+        return METHODS[self.method].fluctuation
 
 
 @dataclass(frozen=True)

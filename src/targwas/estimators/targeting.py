@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 
 from targwas.arrays import Floats, Mask
 from targwas.errors import NotEstimableError
+from targwas.estimators.methods import Fluctuation
 from targwas.estimators.sample import Sample
 
 #: Predicted risks are kept this far from 0 and 1, so that their logits are finite.
@@ -40,19 +41,22 @@ class Estimate:
     influence_curve: Floats
 
 
-def estimate_component(method: str, signs: Floats, sample: Sample, nuisance: Nuisance) -> Estimate:
-    """One component, with a sign for each of the nuisance's cells, by `tmle`, `wtmle` or `ose`."""
+def estimate_component(
+    fluctuation: Fluctuation, signs: Floats, sample: Sample, nuisance: Nuisance
+) -> Estimate:
+    """One component, with a sign for each of the nuisance's cells."""
     signs, nuisance = signs[signs != 0], nuisance.take(signs != 0)
     clever = signs[:, None] / nuisance.propensity  # H(a, W)
-    if method == "ose":
+    if fluctuation is Fluctuation.NONE:
         outcome = nuisance.outcome
     else:
         # wTMLE's covariate sign(H) with weights |H| solves the same equation as TMLE's H.
-        covariate = clever if method == "tmle" else np.sign(clever)
+        covariate = {Fluctuation.CLEVER: clever, Fluctuation.SIGN: np.sign(clever)}[fluctuation]
         outcome = _fluctuate(sample, nuisance, clever, covariate)
     residual_term = nuisance.observed(clever * (sample.outcome - outcome))
     contrast = signs @ outcome
-    value = np.mean(sample.weights * (contrast + residual_term if method == "ose" else contrast))
+    one_step = fluctuation is Fluctuation.NONE
+    value = np.mean(sample.weights * (contrast + residual_term if one_step else contrast))
     plug_in = np.mean(sample.weights * (signs @ nuisance.outcome))
     curve = _weigh(residual_term + contrast - value, sample)
     return Estimate(float(value), float(plug_in), curve)

@@ -4,22 +4,25 @@ It is exact: each analysis gets its own g, its own Q and its own missing values.
 cannot vouch for a fit, the analysis is marked for the readable path.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import prod
 
 import numpy as np
 
-from targwas.analysis.fits import Estimates, Fits
+from targwas.analysis.fits import Estimates, Fits, Support
 from targwas.arrays import Codes, Floats, Ints, Mask
 from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.data import Adjustment
+from targwas.estimators.estimands import JointEstimand
+from targwas.estimators.methods import METHODS, Fluctuation
 from targwas.estimators.positivity import propensity_floor
 from targwas.inference.diagnostics import Census, Overlap
 from targwas.learners.glm import Glm
 from targwas.scan.cell_sums import cell_sums
 from targwas.scan.kernels.design import count_cells
-from targwas.scan.linear import LinearFit, fit_continuous
+from targwas.scan.linear import CLOSED_FORM, LinearFit, fit_continuous
 from targwas.scan.logistic import fit_binary
 from targwas.scan.outcome_fit import OutcomeFit, Problems
 from targwas.scan.propensity import InversePropensity, fit_weights, with_intercept
@@ -43,7 +46,7 @@ class UnconvergedError(ArithmeticError):
 
 def compiles(estimator: Estimator, levels: tuple[int, ...]) -> bool:
     learners = estimator.outcome_learner, estimator.propensity_learner
-    plain = all(type(learner) is Glm for learner in learners) and not estimator.cross_validated
+    plain = all(type(learner) is Glm for learner in learners) and METHODS[estimator.method].compiled
     return plain and prod(levels) <= MAX_CELLS
 
 
@@ -93,8 +96,8 @@ class Batch:
         self._weights: InversePropensity | None = None
         self._wanted = np.zeros(len(first), bool)
 
-    def census(self, traits: Traits) -> tuple[Pairs, Census]:
-        """Every set with every trait."""
+    def support(self, traits: Traits, estimands: Sequence[JointEstimand]) -> tuple[Pairs, Support]:
+        """Every set with every trait, and the components that their counts support."""
         sets, columns = np.divmod(
             np.arange(len(self._codes) * len(traits.status)), len(traits.status)
         )
@@ -104,15 +107,17 @@ class Batch:
         counts, cases = np.zeros((2, len(counted), len(self.cells)), int)
         count_cells(*pairs.take(counted).arrays, counts, cases)
         counts = counts[place]
-        return pairs, Census(counts.sum(axis=1), counts, cases if traits.binary else None)
+        census = Census(counts.sum(axis=1), counts, cases if traits.binary else None)
+        return pairs, Support.of(estimands, self.cells, census, self.settings.positivity)
 
     def want(self, sets: Ints) -> None:
         """Say which sets will be fitted, so that g is fitted for all of them in one go."""
         if not self._wanted[sets].all():
             self._wanted[sets], self._weights = True, None
 
-    def fit(self, traits: Traits, pairs: Pairs, census: Census, used: Mask) -> tuple[Fits, Mask]:
-        """The fits, and which of them are sound in the cells `used` (m, K)."""
+    def fit(self, traits: Traits, pairs: Pairs, support: Support) -> tuple[Fits, Mask]:
+        """The fits, and which of them are sound in the cells that `support` uses."""
+        census, used = support.census, support.used
         weights, counts, n = self._propensity(), census.counts, census.n[:, None]
         floor = propensity_floor(n, counts / n, self.settings.propensity_bound)
         caps, x = 1 / np.maximum(floor, 1e-30), self.background.columns.x
@@ -140,7 +145,10 @@ class Batch:
     def _propensity(self) -> InversePropensity:
         if self._weights is None:
             background, sets = self.background, np.flatnonzero(self._wanted)
-            every = any(estimator.method == "tmle" for estimator in self.settings.estimators)
+            every = any(
+                estimator.fluctuation is Fluctuation.CLEVER
+                for estimator in self.settings.estimators
+            )
             self._weights = fit_weights(
                 background.links, self._labels, background.levels, sets, every
             )
@@ -152,17 +160,17 @@ class Batch:
         problems: Problems,
         fit: OutcomeFit,
         n: Ints,
-        method: str,
+        fluctuation: Fluctuation,
         analyses: Ints,
         signs: Floats,
         with_curves: bool,
     ) -> Estimates:
-        closed_form = method != "tmle" and not signs.sum(axis=1).any() and not with_curves
+        closed_form = fluctuation in CLOSED_FORM and not signs.sum(axis=1).any() and not with_curves
         if isinstance(fit, LinearFit) and closed_form:
-            found = fit.estimate(method, analyses, signs, n[analyses])
+            found = fit.estimate(fluctuation, analyses, signs, n[analyses])
         else:
             nuisance = problems, traits.y, self._propensity().every, fit.coefficients
-            found = target(*nuisance, method, analyses, signs, n[analyses], with_curves)
+            found = target(*nuisance, fluctuation, analyses, signs, n[analyses], with_curves)
         failed = ~np.isfinite(found.value + found.covariance.sum(axis=2)).all(axis=1)
         if failed.any():
             raise UnconvergedError(analyses[failed])

@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 
-from targwas.analysis.fits import Fits, Support
-from targwas.analysis.readable import OutcomeAnalysis, TreatmentSet
+from targwas.analysis.fits import Fits
+from targwas.analysis.flow import Inquiry
 from targwas.arrays import Codes, Floats
 from targwas.estimators.choice import Settings
 from targwas.estimators.data import Adjustment, Outcome
-from targwas.estimators.estimands import JointEstimand, count_levels, named_cells, sign_matrix
+from targwas.estimators.estimands import JointEstimand, count_levels
 from targwas.scan.compiled import Background, Batch, UnconvergedError, compiles
 from targwas.scan.traits import prepare_traits
 
@@ -34,15 +34,9 @@ class InfluenceCurves:
             with suppress(UnconvergedError):  # as in the engine, the readable path takes over
                 curves = {each.label: fits.curves(each, signs).T for each in compiled}
         if rest := [each for each in settings.estimators if each.label not in curves]:
-            analysis = OutcomeAnalysis(
-                TreatmentSet(treatments, levels, self._adjustment, settings), outcome
-            )
-            named = named_cells(estimand.components)
-            support = Support.of([estimand], named, analysis.census(named), settings.positivity)
-            cells = [cell for cell, used in zip(named, support.used[0], strict=True) if used]
-            signs = sign_matrix(estimand.components, cells)[support.kept[0][0]]
-            for each in rest if cells else ():
-                curves[each.label] = analysis.fit(each, cells).curves(each, signs).T
+            inquiry = Inquiry.of(treatments, outcome, estimand, self._adjustment, settings)
+            if inquiry.support.used.any():
+                curves |= {each.label: inquiry.curves(each).T for each in rest}
         return curves
 
     def _compiled(
@@ -53,10 +47,9 @@ class InfluenceCurves:
         background = self._backgrounds[levels]
         traits = prepare_traits([outcome], background.columns, background.complete)
         batch = Batch(background, treatments[:1], treatments[1:], self._settings)
-        pairs, census = batch.census(traits)
-        support = Support.of([estimand], batch.cells, census, self._settings.positivity)
+        pairs, support = batch.support(traits, [estimand])
         if not support.used.any():
             return None
         batch.want(pairs.sets)
-        fits, sound = batch.fit(traits, pairs, census, support.used)
+        fits, sound = batch.fit(traits, pairs, support)
         return (fits, support.signs[0][support.kept[0][0]]) if sound.all() else None

@@ -11,14 +11,15 @@ from math import prod
 import numpy as np
 
 from targwas.analysis.fits import Fits, Keys, Support
-from targwas.analysis.numbered import WHOLE, TableBuilder, Tables
-from targwas.analysis.readable import OutcomeAnalysis, TreatmentSet
+from targwas.analysis.flow import Inquiry
+from targwas.analysis.numbered import TableBuilder, Tables
+from targwas.analysis.readable import TreatmentSet
 from targwas.analysis.rows import record_results, record_unsupported
 from targwas.arrays import Codes, Ints
-from targwas.errors import NotEstimableError
 from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.data import Adjustment, Outcome
-from targwas.estimators.estimands import JointEstimand, count_levels, named_cells, sign_matrix
+from targwas.estimators.estimands import JointEstimand, count_levels
+from targwas.estimators.methods import Fluctuation
 from targwas.scan.compiled import Background, Batch, UnconvergedError, compiles
 from targwas.scan.traits import Traits, prepare_traits
 
@@ -61,7 +62,9 @@ def analyse_variants(
     levels = count_levels(np.vstack([np.full(people, 2, np.int8), exposures]), estimands)
     run = _Run(estimands, adjustment, settings, levels)
     groups = [(group, run.prepare(group, many_variants=True)) for group in _grouped(outcomes, 32)]
-    arrays = prod(levels) if any(each.method == "tmle" for each in run.compiled) else 1
+    arrays = (
+        prod(levels) if any(each.fluctuation is Fluctuation.CLEVER for each in run.compiled) else 1
+    )
     largest = max((len(group) for group, _ in groups), default=1)
     size = int(np.clip(BATCH_VALUES // max(people * arrays, 1), 1, BATCH_ANALYSES // largest))
     done = 0
@@ -142,11 +145,10 @@ class _Block:
         """Record what the kernels can vouch for, and return the keys of the rest."""
         run, prepared, unsound = self.run, [], set[tuple[int, int]]()
         for group, traits in groups:
-            pairs, census = self._batch.census(traits)
+            pairs, support = self._batch.support(traits, run.estimands)
             keys = Keys(
                 self.start + pairs.sets, np.array([place for place, _ in group])[pairs.traits]
             )
-            support = Support.of(run.estimands, self._batch.cells, census, run.settings.positivity)
             record_unsupported(run.tables, keys, support)
             wanted = np.flatnonzero(support.used.any(axis=1))
             if len(wanted):
@@ -155,7 +157,7 @@ class _Block:
                     (traits, pairs.take(wanted), keys.take(wanted), support.take(wanted))
                 )
         for traits, pairs, keys, support in prepared:
-            fits, sound = self._batch.fit(traits, pairs, support.census, support.used)
+            fits, sound = self._batch.fit(traits, pairs, support)
             while True:
                 try:
                     self._record(keys, run.compiled, fits, support, np.flatnonzero(sound))
@@ -186,19 +188,4 @@ class _Block:
         if self._latest is None or self._latest[0] != row:
             codes = np.vstack([self.first[row], self.others])
             self._latest = row, TreatmentSet(codes, run.levels, run.adjustment, run.settings)
-        analysis = OutcomeAnalysis(self._latest[1], outcome)
-        named = named_cells(each for estimand in run.estimands for each in estimand.components)
-        support = Support.of(run.estimands, named, analysis.census(named), run.settings.positivity)
-        record_unsupported(run.tables, keys, support)
-        cells = [cell for cell, used in zip(named, support.used[0], strict=True) if used]
-        for index, (estimand, kept) in enumerate(zip(run.estimands, support.kept, strict=True)):
-            signs = sign_matrix(estimand.components, cells)[kept[0]]
-            for estimator in estimators if kept.any() else ():
-                try:
-                    analysis.require_identified(cells, signs)
-                    fits = analysis.fit(estimator, cells)
-                    record_results(run.tables, keys, index, estimand, [estimator], fits, kept)
-                except NotEstimableError as error:
-                    label = estimator.label if len(run.settings.estimators) > 1 else ""
-                    failure = {"estimator": label, "reason": str(error)}
-                    run.tables.add("skipped", keys, estimand=index, component=WHOLE, **failure)
+        Inquiry(self._latest[1], outcome, run.estimands).record(run.tables, keys, estimators)

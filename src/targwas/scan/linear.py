@@ -6,6 +6,7 @@ import numpy as np
 
 from targwas.analysis.fits import Estimates
 from targwas.arrays import Floats, Ints
+from targwas.estimators.methods import Fluctuation
 from targwas.inference.calibrated.cell_means import BINS, CellMeans, Residuals
 from targwas.scan.cell_sums import CellSums
 from targwas.scan.kernels.linear import residual_histogram, residual_sums, response_sums
@@ -21,6 +22,8 @@ from targwas.scan.outcome_fit import (
 
 #: Float32 residuals are too coarse once the model leaves less than this share of the variance.
 UNEXPLAINED = 1e-4
+#: The fluctuations that `LinearFit.estimate` solves without another pass over the people.
+CLOSED_FORM = (Fluctuation.NONE, Fluctuation.SIGN)
 
 
 @dataclass(frozen=True)
@@ -30,14 +33,16 @@ class LinearFit(OutcomeFit):
     model_mean: Floats
     sums: Floats
 
-    def estimate(self, method: str, analyses: Ints, signs: Floats, n: Ints) -> Estimates:
+    def estimate(
+        self, fluctuation: Fluctuation, analyses: Ints, signs: Floats, n: Ints
+    ) -> Estimates:
         """For signs that sum to 0, so that Σ sign(a) Q(a, x) is the same for everyone.
 
         `wtmle` moves each cell by ±ε, so D = H (r ∓ ε). For `ose`, ε = 0 and D is centred.
         """
         w, w2, wr, w2r, w2r2 = self.sums[:, analyses]
         plug_in, score, n = self.model_mean[analyses] @ signs.T, wr @ signs.T, n[:, None]
-        epsilon = score / (w @ np.abs(signs.T)) * (method == "wtmle")
+        epsilon = score / (w @ np.abs(signs.T)) * (fluctuation is Fluctuation.SIGN)
         shift = epsilon[:, :, None] * np.sign(signs)
         total = score - (shift * signs * w[:, None]).sum(axis=2)
         value = plug_in + (shift * signs).sum(axis=2) + total / n

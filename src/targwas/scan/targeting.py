@@ -4,6 +4,7 @@ import numpy as np
 
 from targwas.analysis.fits import Estimates
 from targwas.arrays import Floats, Ints, Mask
+from targwas.estimators.methods import Fluctuation
 from targwas.scan.kernels.lanes import TILE
 from targwas.scan.kernels.targeting import fluctuation_sums
 from targwas.scan.linear import curve_covariance
@@ -19,7 +20,7 @@ def target(
     y: Floats,
     every: Floats,
     coefficients: Floats,
-    method: str,
+    fluctuation: Fluctuation,
     analyses: Ints,
     signs: Floats,
     n: Ints,
@@ -27,7 +28,9 @@ def target(
 ) -> Estimates:
     """Curves, if asked for, are (m, p, people and padding)."""
     m, p, tiles = len(analyses), len(signs), len(problems.x)
-    along = every if method == "tmle" else every[:0]
+    along = {Fluctuation.CLEVER: every, Fluctuation.SIGN: every[:0], Fluctuation.NONE: every[:0]}[
+        fluctuation
+    ]
     plug_in, no_curves = np.full((m, p), np.nan), np.empty((0, p, tiles, TILE), np.float32)
     sums, products = np.zeros((m, p, 3)), np.zeros((m, p, p))
 
@@ -46,7 +49,9 @@ def target(
         sum_at(some, epsilon)
         return sums[some, :, 0], diagonal(sums[some, :, 1])
 
-    epsilon = np.zeros((m, p)) if method == "ose" else maximise(evaluate, np.zeros((m, p)))
+    epsilon: Floats = np.zeros((m, p))
+    if fluctuation is not Fluctuation.NONE:
+        epsilon = maximise(evaluate, epsilon)
     failed = np.isnan(epsilon.sum(axis=1))
     curves = np.empty((m * with_curves, p, tiles, TILE), np.float32)
     settled = (sums[..., 0] ** 2 < SETTLED * np.diagonal(products, axis1=1, axis2=2)).all(axis=1)
