@@ -7,19 +7,35 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from targwas.api.effects import AIE, ATE, CM
+    from targwas.api.effects import AIE, ATE, CM, Effect
     from targwas.api.estimation import estimate
+    from targwas.api.results import JointResult, Result, Transformed
     from targwas.errors import InputError, NotEstimableError
 
-__all__ = ["AIE", "ATE", "CM", "InputError", "NotEstimableError", "estimate"]
+__all__ = [
+    "AIE",
+    "ATE",
+    "CM",
+    "Effect",
+    "InputError",
+    "JointResult",
+    "NotEstimableError",
+    "Result",
+    "Transformed",
+    "estimate",
+]
 
 # Loaded on first use: every job of a run imports this package, and few of them need these.
 _HOMES = {
     "AIE": "api.effects",
     "ATE": "api.effects",
     "CM": "api.effects",
+    "Effect": "api.effects",
     "InputError": "errors",
+    "JointResult": "api.results",
     "NotEstimableError": "errors",
+    "Result": "api.results",
+    "Transformed": "api.results",
     "estimate": "api.estimation",
 }
 

@@ -125,7 +125,7 @@ class Run:
         self.plans.append(files.plan)
         study, settings = self.open([files.plan]), estimation.settings(self.config.seed)
         sizes = Sizes.from_json(files.sizes.read_text())
-        for chunk in cut(stage, sizes, estimation, pcs=self.config.pca.components, bgen=False):
+        for chunk in cut(stage, sizes, estimation, pcs=self.config.pca.components):
             paths = {table: self.work / f"{table}{len(self.chunks)}" for table in PIECES}
             estimate_chunk(study.tasks(chunk.name), study.data, settings, paths)
             self.chunks.append(chunk)

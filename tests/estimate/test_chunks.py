@@ -14,7 +14,8 @@ from targwas.learners.glm import Glm
 from targwas.pipeline.estimate.problems import all_problems, find_tests, problems_of
 from targwas.scan.curves import InfluenceCurves
 from targwas.study import analyses, run
-from targwas.study.chunks import MAX_SECONDS, cut, unit_range
+from targwas.study.chunks import cut, unit_range
+from targwas.study.job_length import MAX_SECONDS
 from targwas.study.sizes import Size, Sizes
 from tests.estimate.small import N, small_cohort
 
@@ -121,7 +122,7 @@ SIZES = st.builds(
 @given(st.lists(SIZES, max_size=6), st.sampled_from(["wtmle--glm", "tmle--xgboost"]))
 def test_chunks_cover_each_unit_once_within_the_time(sizes, estimators):
     plan = Sizes.from_json(Sizes(500_000, 2, tuple(sizes)).to_json())
-    chunks = cut("first", plan, EstimationConfig(estimators=estimators), pcs=6, bgen=False)
+    chunks = cut("first", plan, EstimationConfig(estimators=estimators), pcs=6, reading=0.0005)
     assert [unit for chunk in chunks for unit in unit_range(chunk.name)] == list(
         range(sum(size.units for size in sizes))
     )
@@ -134,6 +135,6 @@ def test_chunks_cover_each_unit_once_within_the_time(sizes, estimators):
 def test_a_slow_gwas_gets_longer_jobs_before_it_gets_more(estimators, most):
     scan = Size(file=0, units=600_000, outcomes=1, treatments=1, estimands=1, components=2, cells=3)
     config = EstimationConfig(estimators=estimators)
-    chunks = cut("first", Sizes(500_000, 2, (scan,)), config, pcs=6, bgen=False)
+    chunks = cut("first", Sizes(500_000, 2, (scan,)), config, pcs=6, reading=0.0005)
     assert 2000 <= len(chunks) <= most
     assert max(chunk.seconds for chunk in chunks) < 1.1 * 7200

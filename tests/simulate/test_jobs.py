@@ -6,7 +6,7 @@ from targwas.config.estimation import EstimationConfig
 from targwas.config.simulation import SimulationConfig
 from targwas.errors import InputError
 from targwas.simulation.jobs import batches, density_jobs, replicate_jobs
-from targwas.study.chunks import MAX_SECONDS
+from targwas.study.job_length import MAX_SECONDS
 from targwas.study.sizes import Size, Sizes
 
 

@@ -116,11 +116,16 @@ def stage_inputs(stages, files):
     return {
         "plans": [stage_plan(stage) for stage in stages],
         "traits": work("traits.parquet"),
-        "pcs": pca_components(),
         "called": called_variants(),
+        **provider_inputs(),
         **scanned_tables(files),
         **{f"genotypes_{number}": genotype_inputs(number) for number in files},
     }
+
+
+def provider_inputs():
+    """The files of the computed covariates, which pipeline/estimate/providers.py opens."""
+    return {"pcs": pca_components()}
 
 
 def study_source():

@@ -46,6 +46,9 @@ class CM(Effect):
     """The counterfactual mean: the mean outcome, had everyone had these levels.
 
     `treatments` maps each treatment to one level.
+
+    Example:
+        `CM("bmi", {"rs1421085": "C/C"}, confounders=["PC1", "PC2"])`
     """
 
     def _check_levels(self, name: Hashable, levels: Any) -> None:
@@ -57,6 +60,9 @@ class ATE(Effect):
     """The average treatment effect of moving every treatment from control to case at once.
 
     `treatments` maps each treatment to (control, case).
+
+    Example:
+        `ATE("bmi", {"rs1421085": ("T/T", "T/C")}, ["PC1", "PC2"], covariates=["age"])`
     """
 
 
@@ -64,6 +70,9 @@ class AIE(Effect):
     """The average interaction effect of two or more treatments, on the additive scale.
 
     `treatments` maps each treatment to (control, case).
+
+    Example:
+        `AIE("bmi", {"rs1421085": ("T/T", "T/C"), "smoker": (0, 1)}, ["PC1", "PC2"])`
     """
 
     def __post_init__(self) -> None:

@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from targwas.analysis.fits import Keys, Support
+from targwas.analysis.fits import Keys
+from targwas.analysis.flow import Inquiry
 from targwas.analysis.numbered import TableBuilder, Tables
-from targwas.analysis.readable import OutcomeAnalysis, TreatmentSet
-from targwas.analysis.rows import record_results, record_unsupported
 from targwas.api.effects import Effect
 from targwas.api.frames import Arrays, read_frame
 from targwas.api.results import JointResult, Result
 from targwas.arrays import Floats
 from targwas.errors import InputError, NotEstimableError
 from targwas.estimators.choice import Estimator, Settings, parse_estimators
-from targwas.estimators.estimands import JointEstimand, count_levels, named_cells
+from targwas.estimators.estimands import JointEstimand
 from targwas.learners.base import Learner
 from targwas.learners.catalog import make_learner
 from targwas.learners.settings import LearnerSettings
@@ -26,13 +25,31 @@ from targwas.learners.settings import LearnerSettings
 
 @overload
 def estimate(
-    frame: pd.DataFrame, effect: Effect, estimator: str = ..., **options: Any
+    frame: pd.DataFrame,
+    effect: Effect,
+    estimator: str = ...,
+    *,
+    propensity_bound: float | None = ...,
+    prevalence: float | None = ...,
+    seed: int = ...,
+    outcome_learner: Any = ...,
+    propensity_learner: Any = ...,
+    learners: Mapping[str, Any] | None = ...,
 ) -> Result: ...
 @overload
 def estimate(
-    frame: pd.DataFrame, effect: Sequence[Effect], estimator: str = ..., **options: Any
+    frame: pd.DataFrame,
+    effect: Sequence[Effect],
+    estimator: str = ...,
+    *,
+    propensity_bound: float | None = ...,
+    prevalence: float | None = ...,
+    seed: int = ...,
+    outcome_learner: Any = ...,
+    propensity_learner: Any = ...,
+    learners: Mapping[str, Any] | None = ...,
 ) -> JointResult: ...
-def estimate(  # type: ignore[misc]
+def estimate(
     frame: pd.DataFrame,
     effect: Effect | Sequence[Effect],
     estimator: str = "wtmle--glm",
@@ -57,9 +74,20 @@ def estimate(  # type: ignore[misc]
         propensity_learner: A scikit-learn classifier to fit g with.
         learners: The named learners' settings, as under `estimation.learners` in a config.
 
+    Returns:
+        A `Result` for one effect. For a list, a `JointResult`: each effect's `Result`, their
+        covariance, and the test that all are 0.
+
     Raises:
         InputError: A column, a level or an argument is wrong.
         NotEstimableError: The data cannot answer the question.
+
+    Example:
+        >>> import pandas as pd, targwas
+        >>> frame = pd.DataFrame({"snp": ["T/T", "T/C"] * 50, "bmi": [24, 26, 25, 28] * 25})
+        >>> effect = targwas.ATE("bmi", {"snp": ("T/T", "T/C")})
+        >>> round(targwas.estimate(frame, effect).estimate, 2)
+        2.5
     """
     effects = [effect] if isinstance(effect, Effect) else list(effect)
     if not effects or not all(isinstance(each, Effect) for each in effects):
@@ -97,18 +125,13 @@ def _analyse(arrays: Arrays, settings: Settings) -> tuple[Tables, Floats]:
     """The one analysis's rows, and its influence curves (p, N)."""
     contrasts, (estimator,) = arrays.contrasts, settings.estimators
     estimand = JointEstimand(contrasts, difference=len(contrasts) == len(set(contrasts)) == 2)
-    levels, cells = count_levels(arrays.treatments, [estimand]), named_cells(contrasts)
-    treatments = TreatmentSet(arrays.treatments, levels, arrays.adjustment, settings)
-    analysis, only = OutcomeAnalysis(treatments, arrays.outcome), np.zeros(1, int)
-    support = Support.of([estimand], cells, analysis.census(cells), settings.positivity)
-    tables, keys = TableBuilder([estimator.label]), Keys(only, only)
-    if not support.kept[0].all():
-        record_unsupported(tables, keys, support)
-        raise NotEstimableError(tables.build().skipped["reason"].iloc[0])
-    analysis.require_identified(cells, support.signs[0])
-    fits = analysis.fit(estimator, cells)
-    record_results(tables, keys, 0, estimand, [estimator], fits, support.kept[0])
-    return tables.build(), fits.curves(estimator, support.signs[0])
+    inquiry = Inquiry.of(arrays.treatments, arrays.outcome, estimand, arrays.adjustment, settings)
+    builder, only = TableBuilder([estimator.label]), np.zeros(1, int)
+    inquiry.record(builder, Keys(only, only), [estimator] if inquiry.support.kept[0].all() else [])
+    tables = builder.build()
+    if len(tables.skipped):
+        raise NotEstimableError(tables.skipped["reason"].iloc[0])
+    return tables, inquiry.curves(estimator)
 
 
 def _joint_result(tables: Tables, curves: Floats) -> JointResult:
@@ -131,4 +154,4 @@ def _joint_result(tables: Tables, curves: Floats) -> JointResult:
 def _result(row: dict[Any, Any], curve: Floats, rows: np.ndarray) -> Result:
     row = row | {"flags": tuple(filter(None, row["flags"].split(";")))}
     row |= {"influence_curve": curve, "rows": rows}
-    return Result(**{each.name: row[each.name] for each in fields(Result)})
+    return Result(**{each.name: row[each.name] for each in fields(Result) if each.name in row})

@@ -1,20 +1,19 @@
 """What `targwas.estimate` returns. The fields are the result tables' columns of the same names."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields, make_dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from targwas.arrays import Floats
+from targwas.arrays import Floats, Ints
 from targwas.inference.wald import half_width, hotelling_log_p
+from targwas.results.columns import ESTIMATES, IDENTITY
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
-    """One effect. `influence_curve` has a value for each row analysed, in the frame's order, and
-    `rows` gives those rows' positions in the frame.
-    """
+class _Headline:
+    """The fields that a result shows when it is printed."""
 
     estimate: float
     std_error: float
@@ -24,15 +23,37 @@ class Result:
     p_wald: float
     n: int
     flags: tuple[str, ...]
-    neg_log10_p: float = field(repr=False)
-    neg_log10_p_wald: float = field(repr=False)
-    plug_in: float = field(repr=False)
-    min_cell_count: int = field(repr=False)
-    min_cell_cases: int | None = field(repr=False)
-    min_cell_ess: float = field(repr=False)
-    n_floored: int = field(repr=False)
-    influence_curve: Floats = field(repr=False)
-    rows: np.ndarray = field(repr=False)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, column: str) -> Any: ...
+
+
+def _other_columns() -> list[tuple[str, Any, Any]]:
+    """A field for each further column of `estimates`, but those that say which effect a row is."""
+    left_out = {"control", "case", *(each.name for each in (*IDENTITY, *fields(_Headline)))}
+    names = (column.name for column in ESTIMATES if column.name not in left_out)
+    return [(name, Any, field(default=None, repr=False)) for name in names]
+
+
+if TYPE_CHECKING:
+    _Columns = _Headline
+else:
+    _Columns = make_dataclass(
+        "_Columns", _other_columns(), bases=(_Headline,), frozen=True, eq=False
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Result(_Columns):
+    """One effect, with a field for each figure that a row of the table `estimates` has.
+
+    `influence_curve` has a value for each row analysed, in the frame's order, and `rows` gives
+    those rows' positions in the frame.
+    """
+
+    influence_curve: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    rows: Ints = field(default_factory=lambda: np.empty(0, int), repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +94,14 @@ class JointResult:
         return np.array([component.estimate for component in self.components])
 
     def transform(self, function: Callable[[Any], Any]) -> Transformed:
-        """The delta method for `function(estimate)`, written with arithmetic and numpy."""
+        """The delta method for `function(estimate)`, written with arithmetic and numpy.
+
+        Returns:
+            The function's value, with its standard error, interval and Wald test.
+
+        Example:
+            `joint.transform(lambda psi: psi[1] / psi[0])` is the ratio of two effects.
+        """
         from targwas.inference.delta import delta_method  # autograd is slow to import
 
         value, covariance = delta_method(function, self.estimate, self.covariance)

@@ -13,8 +13,8 @@ from itertools import accumulate
 from targwas.config.estimation import EstimationConfig
 from targwas.config.simulation import SimulationConfig
 from targwas.errors import InputError
-from targwas.study.chunks import CHUNKS, MAX_SECONDS, MIN_SECONDS
 from targwas.study.costs import Workload, cost_of
+from targwas.study.job_length import job_seconds
 from targwas.study.sizes import Sizes
 
 MAX_JOBS = 100_000
@@ -63,7 +63,7 @@ def replicate_jobs(
     costs = {}
     for analysis in set(sizes.analyses):
         for people in config.sample_sizes:
-            cost = cost_of(analysis, Workload(people, sizes.columns + pcs, estimation.names, False))
+            cost = cost_of(analysis, Workload(people, sizes.columns + pcs, estimation.names))
             costs[analysis, people] = 0.01 + cost.setup + cost.unit, cost.memory_mb
     blocks = [
         costs[analysis, people]
@@ -89,7 +89,7 @@ def _ranges(seconds: Sequence[float], config: SimulationConfig) -> list[range]:
     weights = [1.0] * len(seconds) if fixed else seconds
     ends = list(accumulate(each * weight for weight in weights))
     total = ends[-1] if ends else 0.0
-    target = fixed or min(max(total / CHUNKS, MIN_SECONDS), MAX_SECONDS)
+    target = fixed or job_seconds(total)
     count = math.ceil(total / target)
     target = fixed or total / max(count, 1)
     if min(count, each * len(seconds)) > MAX_JOBS:
@@ -111,7 +111,7 @@ def density_jobs(
 ) -> list[SimulationJob]:
     """For `count` densities. The time of one is that of a hard case in benchmarks/density.py."""
     seconds = 4 + sizes.people / 2000
-    target = min(max(count * seconds / CHUNKS, MIN_SECONDS), MAX_SECONDS)
+    target = job_seconds(count * seconds)
     step, memory_mb = math.ceil(target / seconds), 3 * _cohort_mb(sizes, config, pcs)
     runs = (range(start, min(start + step, count)) for start in range(0, count, step))
     return [SimulationJob(run, seconds * len(run), memory_mb) for run in runs]

@@ -11,12 +11,9 @@ from itertools import pairwise
 
 from targwas.config.estimation import EstimationConfig
 from targwas.study.costs import AnalysisCost, Workload, cost_of
+from targwas.study.job_length import job_seconds
 from targwas.study.sizes import Size, Sizes
 
-#: By default a study is cut into this many chunks, unless they would be shorter or longer than so.
-CHUNKS = 32
-MIN_SECONDS = 20
-MAX_SECONDS = 900
 #: Snakemake spends milliseconds planning each job, and clusters limit their queues. So rather than
 #: pass this many, chunks grow up to this length.
 MANY_CHUNKS = 2000
@@ -54,10 +51,21 @@ class _Part:
 
 
 def cut(
-    stage: str, sizes: Sizes, estimation: EstimationConfig, *, pcs: int, bgen: bool
+    stage: str,
+    sizes: Sizes,
+    estimation: EstimationConfig,
+    *,
+    pcs: int,
+    reading: float = 0.0,
+    bgen: bool = False,
 ) -> list[Chunk]:
-    """Small analyses are packed together, and only one that is too long by itself is divided."""
-    load = Workload(sizes.people, sizes.columns + pcs, estimation.names, bgen)
+    """Small analyses are packed together, and only one that is too long by itself is divided.
+
+    `reading` is the genotype format's time to read a variant: see `Workload`.
+    """
+    load = Workload(
+        sizes.people, sizes.columns + pcs, estimation.names, reading or (0.02 if bgen else 0.0005)
+    )
     minutes = estimation.chunk_minutes
     costs = {size: cost_of(size, load) for size in set(sizes.analyses)}
     wholes = [_Part(size, costs[size], size.units) for size in sizes.analyses]
@@ -76,8 +84,7 @@ def unit_range(name: str) -> range:
 
 
 def _default_seconds(total: float) -> float:
-    usual = min(max(total / CHUNKS, MIN_SECONDS), MAX_SECONDS)
-    return max(usual, min(total / MANY_CHUNKS, LONGEST_SECONDS))
+    return max(job_seconds(total), min(total / MANY_CHUNKS, LONGEST_SECONDS))
 
 
 def _divided(whole: _Part, target: float) -> list[_Part]:

@@ -3,36 +3,13 @@
 from dataclasses import dataclass
 
 from targwas.estimators.choice import EstimatorName
+from targwas.learners.catalog import LEARNERS, Speed
 from targwas.study.sizes import Size
 
 #: The figures below are for this many people and columns, on one core.
 PEOPLE = 500_000
 COLUMNS = 8
 FOLDS = 3
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A learner's seconds at any size, and its further seconds for Q and for g.
-
-    Those grow as the data to the power `growth`, which is below 1 for a learner that tunes itself
-    on part of a large sample.
-    """
-
-    fixed: float
-    outcome: float
-    propensity: float
-    growth: float = 1.0
-
-
-FITS = {
-    "glm": Fit(0.003, 0.15, 0.5),
-    "glmnet": Fit(0.025, 2.3, 2.5),
-    "xgboost": Fit(0.35, 5, 17),
-    "tunedxgboost": Fit(0.5, 10, 18, growth=0.55),
-    "hal": Fit(0.2, 3.5, 9),
-    "sl": Fit(0.8, 12, 28, growth=0.55),
-}
 
 
 @dataclass(frozen=True)
@@ -46,12 +23,15 @@ class AnalysisCost:
 
 @dataclass(frozen=True)
 class Workload:
-    """What the analyses of a stage have in common. `columns` counts the PCs too."""
+    """What the analyses of a stage have in common. `columns` counts the PCs too.
+
+    `reading` is the seconds that a scan takes to read one variant of `PEOPLE` people.
+    """
 
     people: int
     columns: int
     estimators: tuple[EstimatorName, ...]
-    bgen: bool
+    reading: float = 0.0
 
     @property
     def rows(self) -> float:
@@ -63,8 +43,8 @@ class Workload:
 
 
 def cost_of(size: Size, load: Workload) -> AnalysisCost:
-    compiled = [name for name in load.estimators if _is_compiled(name)]
-    others = [name for name in load.estimators if not _is_compiled(name)]
+    compiled = [name for name in load.estimators if name.compiled]
+    others = [name for name in load.estimators if not name.compiled]
     shared, each = _readable_seconds(size, others, load)
     setup = 0.04 + 0.3 * load.volume
     if compiled:
@@ -73,14 +53,9 @@ def cost_of(size: Size, load: Workload) -> AnalysisCost:
         shared += 0.0002 + 0.008 * size.treatments**2 * load.volume
     if not size.scan:
         return AnalysisCost(setup + shared, each, _memory_mb(size, load))
-    reading = (0.02 if load.bgen else 0.0005) * load.rows
+    reading = load.reading * load.rows
     setup += 0.1 * size.outcomes * load.volume
     return AnalysisCost(setup, reading + shared + each * size.outcomes, _memory_mb(size, load))
-
-
-def _is_compiled(name: EstimatorName) -> bool:
-    glm = name.outcome_learner == name.propensity_learner == "glm"
-    return glm and not name.method.startswith("cv")
 
 
 def _readable_seconds(
@@ -88,12 +63,15 @@ def _readable_seconds(
 ) -> tuple[float, float]:
     """Seconds for one set of treatments: those that its outcomes share, and those for each."""
 
-    def seconds(fit: Fit, at_full_size: float, folded: bool) -> float:
+    def seconds(fit: Speed, at_full_size: float, folded: bool) -> float:
         count, share = (FOLDS, 1 - 1 / FOLDS) if folded else (1, 1)
         return count * (fit.fixed + at_full_size * (share * load.volume) ** fit.growth)
 
-    def fits(role: str) -> set[tuple[Fit, bool]]:
-        return {(FITS[getattr(name, role)], name.method.startswith("cv")) for name in estimators}
+    def fits(role: str) -> set[tuple[Speed, bool]]:
+        return {
+            (LEARNERS[getattr(name, role)].speed, name.record.cross_validated)
+            for name in estimators
+        }
 
     shared, each = 0.0, len(estimators) * size.components * (0.001 + 0.04 * load.rows)
     for fit, folded in fits("outcome_learner"):
@@ -106,7 +84,7 @@ def _readable_seconds(
 
 
 def _memory_mb(size: Size, load: Workload) -> float:
-    fitting = (300 if all(map(_is_compiled, load.estimators)) else 700) * load.volume
+    fitting = (300 if all(name.compiled for name in load.estimators) else 700) * load.volume
     bytes_a_person = 48 * size.outcomes + 24 * (size.cells + size.components)
     results_and_calls = 250
     return fitting + bytes_a_person * load.people / 1e6 + results_and_calls

@@ -1,11 +1,12 @@
 """The cohort's data, and from it the arrays that an analysis gives to the estimators."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from targwas.analysis.numbered import Tables
 from targwas.arrays import MISSING, Codes, Floats, Ints
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand
@@ -14,6 +15,9 @@ from targwas.formats.tables.trait_file import TraitFile
 from targwas.study.exposures import exposure_codes, members
 from targwas.study.levels import joint_estimand
 from targwas.study.model import RECORDED_SEX, Analysis, Exposure, Scan, Variant
+from targwas.study.permutations import Permutation
+from targwas.study.providers.base import Confounder, Provider, Scope
+from targwas.study.providers.pcs import PCS
 from targwas.study.scans import VariantBlock
 
 
@@ -21,12 +25,12 @@ from targwas.study.scans import VariantBlock
 class StudyData:
     """Each function gives arrays for all N people of the cohort.
 
-    `pcs` takes the chromosome to leave out, or None. `calls` gives a named variant's genotypes, and
-    `blocks` those of some rows of a scan.
+    `providers` give the computed covariates, the PCs first. `calls` gives a named variant's
+    genotypes, and `blocks` those of some rows of a scan.
     """
 
     traits: TraitFile
-    pcs: Callable[[str | None], Floats]
+    providers: Mapping[str, Provider]
     calls: Callable[[str], Codes]
     blocks: Callable[[Scan, Ints], Iterator[VariantBlock]]
     prevalence: Mapping[str, float] = field(default_factory=dict)
@@ -44,10 +48,14 @@ class StudyData:
 
 @dataclass(frozen=True)
 class AnalysisData:
-    """An analysis's variables for its people: the cohort, or one subgroup."""
+    """An analysis's variables for its people: the cohort, or one subgroup.
+
+    With a `permutation`, they are those of a negative control.
+    """
 
     analysis: Analysis
     data: StudyData
+    permutation: Permutation | None = None
 
     @cached_property
     def rows(self) -> Ints:
@@ -64,6 +72,10 @@ class AnalysisData:
         codes = np.full((len(self.named), len(self.rows)), MISSING, np.int8)
         for row, treatment in zip(codes, self.named, strict=True):
             row[:] = self.data.codes(treatment)[self._selection]
+        if self.permutation is not None and self.analysis.scan is None:
+            variants = (at for at, each in enumerate(self.named) if isinstance(each, Variant))
+            first = next(variants, 0)
+            codes[first] = self.permutation.of_calls(codes[first])
         return codes
 
     @cached_property
@@ -71,25 +83,27 @@ class AnalysisData:
         first = self.analysis.treatments[0]
         return [joint_estimand(estimand, first) for estimand in self.analysis.estimands]
 
-    @cached_property
-    def pcs(self) -> Floats:
-        scan = self.analysis.scan
-        return self.data.pcs(None if scan is None else scan.chromosome)[self._selection]
+    @property
+    def n_pcs(self) -> int:
+        return sum(each.values.shape[1] for each in self._provided.get(PCS, ()))
 
     @cached_property
     def adjustment(self) -> Adjustment:
-        """The PCs are the first confounders."""
+        """The confounders of every treatment come first, then those that the study names."""
         of_each = self.analysis.confounders
-        names = dict.fromkeys(name for names in of_each for name in names)
-        parts = {name: self._design((name,)) for name in names}
-        # None stands for the PCs, which confound every treatment.
-        owners = [None] * self.pcs.shape[1] + [n for n, p in parts.items() for _ in p.T]
+        provided = [part for parts in self._provided.values() for part in parts]
+        by_name = {part.name: part for part in provided}
+        parts = [part for part in provided if part.name is None] + [
+            by_name.get(name) or Confounder(self._design((name,)), name)
+            for name in dict.fromkeys(name for names in of_each for name in names)
+        ]
+        owners = [part.name for part in parts for _ in part.values.T]
         columns = tuple(
             tuple(at for at, owner in enumerate(owners) if owner is None or owner in names)
             for names in of_each
         )
         return Adjustment(
-            np.hstack([self.pcs, *parts.values()]),
+            np.hstack([np.empty((len(self.rows), 0)), *(part.values for part in parts)]),
             self._design(self.analysis.covariates),
             None if len(set(columns)) == 1 else columns,
         )
@@ -100,15 +114,35 @@ class AnalysisData:
         prevalence = self.data.prevalence.get(name)
         if prevalence is not None and self.analysis.subgroup.conditions:
             prevalence = _prevalence_within(values, self.rows, prevalence)
-        return Outcome(values[self._selection], trait.kind == "binary", prevalence)
+        outcome = Outcome(values[self._selection], trait.kind == "binary", prevalence)
+        if self.permutation is not None:
+            outcome = self.permutation.of_outcome(outcome)
+        given = (each.scores(self._scope, name) for each in self.data.providers.values())
+        scores = [columns for columns in given if columns is not None]
+        return replace(outcome, scores=np.hstack(scores)) if scores else outcome
+
+    def corrected(self, tables: Tables) -> Tables:
+        """The estimators' rows for this analysis, after each provider's correction."""
+        for provider in self.data.providers.values():
+            tables = provider.corrected(self._scope, tables)
+        return tables
 
     def blocks(self, indices: Ints) -> Iterator[VariantBlock]:
         """Some of the scan's variants. Their alleles and frequencies stay the cohort's."""
         assert self.analysis.scan is not None
         for block in self.data.blocks(self.analysis.scan, indices):
-            yield VariantBlock(
-                np.ascontiguousarray(block.calls[:, self._selection]), block.variants
-            )
+            calls = np.ascontiguousarray(block.calls[:, self._selection])
+            if self.permutation is not None:
+                calls = self.permutation.of_calls(calls)
+            yield replace(block, calls=calls)
+
+    @property
+    def _scope(self) -> Scope:
+        return Scope(self.analysis, self._selection, self.permutation)
+
+    @cached_property
+    def _provided(self) -> dict[str, list[Confounder]]:
+        return {name: each.confounders(self._scope) for name, each in self.data.providers.items()}
 
     @property
     def _selection(self) -> Ints | slice:

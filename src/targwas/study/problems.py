@@ -88,7 +88,7 @@ def _problem(
         outcome,
         sample.estimands[place],
         sample.adjustment,
-        sample.pcs.shape[1],
+        sample.n_pcs,
         sample.rows,
         sample.data.traits.n_people,
     )

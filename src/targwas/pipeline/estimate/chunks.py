@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from targwas.estimators.choice import Settings
 from targwas.results import columns
-from targwas.results.columns import Column
+from targwas.results.columns import Column, plain
 from targwas.results.writing import conformed, schema_of
 from targwas.study.data import StudyData
 from targwas.study.permutations import Permutation
@@ -24,9 +24,9 @@ ROW_GROUP = 100_000
 
 #: They lead from a row of `tests` back to the plan, and stay out of the merged table.
 KEYS = (
-    Column("analysis", "integer", "The analysis's number in the plan."),
-    Column("variant", "integer", "A scanned variant's row in its file."),
-    Column("estimand", "integer", "The estimand's place in the analysis."),
+    plain("analysis", "integer", "The analysis's number in the plan."),
+    plain("variant", "integer", "A scanned variant's row in its file."),
+    plain("estimand", "integer", "The estimand's place in the analysis."),
 )
 
 Batch = Mapping[str, pa.Table]

@@ -17,6 +17,7 @@ from targwas.results.columns import FORMAT_KEY, FORMAT_VERSION
 from targwas.study.data import StudyData
 from targwas.study.model import Analysis, Scan, Variant
 from targwas.study.plan_file import read_plan
+from targwas.study.providers.pcs import PCS, PcProvider
 from targwas.study.scans import as_variants
 
 log = logging.getLogger(__name__)
@@ -46,7 +47,9 @@ def _people(data: StudyData) -> Iterator[tuple[str, pa.Array]]:
             log.warning("Left out of the dataset: %s", info.fault)
         else:
             yield name, _trait(data.trait(name))
-    components = data.pcs(None).T
+    pcs = data.providers[PCS]
+    assert isinstance(pcs, PcProvider)
+    components = pcs.read(None).T
     for name, values in zip(component_names(len(components)), components, strict=True):
         yield name, pa.array(values, from_pandas=True)
 

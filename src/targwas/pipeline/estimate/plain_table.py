@@ -6,8 +6,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NoReturn
 
-import numpy as np
-
 from targwas.config.estimation import EstimationConfig
 from targwas.config.study import StudyConfig
 from targwas.errors import InputError
@@ -76,8 +74,7 @@ def estimate_table(
         traits.require((*study.treatment_names, *study.adjustment_names))
         roles.check_prevalence(estimation.prevalence, traits.info)
         plan = make_plan(study, outcomes, traits, {})
-        no_pcs = np.empty((traits.n_people, 0))
-        data = StudyData(traits, lambda _: no_pcs, _absent, _absent, estimation.prevalence)
+        data = StudyData(traits, {}, _absent, _absent, estimation.prevalence)
         tasks = (Assignment(at, each, range(each.units)) for at, each in enumerate(plan.analyses))
         estimate_chunk(tasks, data, estimation.settings(seed), pieces)
         write_skips(Path(scratch, "planned"), plan.skips)

@@ -3,7 +3,6 @@
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,7 +16,7 @@ from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import GenotypeReader
 from targwas.formats.genotypes.variants import read_variant_table
 from targwas.formats.tables.trait_file import TraitFile
-from targwas.pipeline.pca.files import read_components
+from targwas.pipeline.estimate.providers import ProviderSources, open_providers
 from targwas.study.chunks import unit_range
 from targwas.study.data import StudyData
 from targwas.study.model import Scan, Variant
@@ -90,7 +89,7 @@ def open_study(inputs: SimpleNamespace, source: Mapping[str, Any]) -> PlannedStu
             yield from read_blocks(reader, scan, indices)
 
     calls = NamedCalls(inputs.called, traits.n_people)
-    pcs = lru_cache(1)(partial(read_components, inputs.pcs))
+    providers = open_providers(ProviderSources(inputs, source, traits, calls))
     return PlannedStudy(
-        inputs.plans, StudyData(traits, pcs, calls, blocks, source["prevalence"]), calls
+        inputs.plans, StudyData(traits, providers, calls, blocks, source["prevalence"]), calls
     )

@@ -13,7 +13,7 @@ from targwas.estimators.choice import Settings
 from targwas.pipeline.estimate.study_files import PlannedStudy
 from targwas.pipeline.simulate.files import StoredDensities
 from targwas.pipeline.simulate.scenarios import Planned, planned_scenarios, treatment_key
-from targwas.results.columns import Column
+from targwas.results.columns import plain
 from targwas.results.writing import conformed, schema_of
 from targwas.simulation.columns import REPLICATE_ESTIMATES, REPLICATE_TESTS
 from targwas.simulation.generators import Generator, null_generator, realistic_generator
@@ -22,7 +22,7 @@ from targwas.simulation.replicates import run_replicates
 
 log = logging.getLogger(__name__)
 
-_SCENARIO = Column("scenario", "integer", "Its number, by which the scoring reads one at a time.")
+_SCENARIO = plain("scenario", "integer", "Its number, by which the scoring reads one at a time.")
 
 
 def simulate_chunk(

@@ -1,0 +1,38 @@
+"""Open the providers of a study's computed covariates."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from types import SimpleNamespace
+from typing import Any
+
+from targwas.arrays import Codes
+from targwas.formats.tables.trait_file import TraitFile
+from targwas.pipeline.pca.files import read_components
+from targwas.study.providers.base import Provider
+from targwas.study.providers.pcs import PCS, PcProvider
+
+
+@dataclass(frozen=True)
+class ProviderSources:
+    """A job's `inputs` and `settings`, as the workflow's `provider_inputs` and `study_source` give
+    them, with the traits and the named variants' calls.
+    """
+
+    inputs: SimpleNamespace
+    settings: Mapping[str, Any]
+    traits: TraitFile
+    calls: Callable[[str], Codes]
+
+
+def _pcs(sources: ProviderSources) -> Provider:
+    return PcProvider(lru_cache(1)(partial(read_components, sources.inputs.pcs)))
+
+
+#: In the order of their columns. An opener gives None if the study has no use for its provider.
+OPENERS: dict[str, Callable[[ProviderSources], Provider | None]] = {PCS: _pcs}
+
+
+def open_providers(sources: ProviderSources) -> dict[str, Provider]:
+    opened = {name: opener(sources) for name, opener in OPENERS.items()}
+    return {name: provider for name, provider in opened.items() if provider is not None}
