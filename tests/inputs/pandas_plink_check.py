@@ -38,7 +38,7 @@ def files_to_compare(folder):
     files = [write_bed(folder / "simulated", calls, sites=sites)]
     if reference := os.environ.get("TARGWAS_REFERENCE_DATA"):
         patterns = ["regenie/*.bed", "1000g/unphased_bed/*.bed", "mouse/mouse.bed"]
-        files += find_genotype_files([f"{reference}/{each}" for each in patterns]).plink
+        files += find_genotype_files([f"{reference}/{each}" for each in patterns]).all
     return files
 
 

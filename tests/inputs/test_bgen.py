@@ -3,11 +3,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from bgen import BgenReader
 from hypothesis import given
 from hypothesis import strategies as st
 
+from targwas.demo import bgen as demo
 from targwas.errors import InputError
 from targwas.formats.genotypes.files import GenotypeFile, find_genotype_files
 from targwas.formats.genotypes.reader import read_samples, read_variants
@@ -35,6 +37,20 @@ def called_by_the_bgen_package(path, threshold):
 def test_every_version_and_compression_is_read(tmp_path, layout, compression, indexed):
     file = write_bgen(tmp_path / "g", CALLS, header={"layout": layout, "compression": compression})
     np.testing.assert_array_equal(all_calls(file if indexed else GenotypeFile(file.data)), CALLS)
+
+
+@pytest.mark.parametrize("compression", ["zlib", "zstd"])
+def test_the_bgen_package_reads_what_the_demo_writes(tmp_path, compression):
+    chances = np.random.default_rng(0).dirichlet([0.3] * 3, (2, 30))
+    sites = {"chromosome": 7, "id": ["a", "b"], "position": [5, 9], "counted": "CA", "other": "T"}
+    path = tmp_path / "g.bgen"
+    demo.write_bgen(path, list(map(str, range(30))), pd.DataFrame(sites), chances, compression)
+    with BgenReader(path) as reader:
+        found = [(v.rsid, v.chrom, v.pos, v.alleles, v.probabilities) for v in reader]
+    assert found[1][:4] == ("b", "7", 9, ["T", "CA"])
+    np.testing.assert_allclose([each[4] for each in found], chances, atol=1 / 255)
+    (file,) = find_genotype_files(bgen=str(path)).all
+    pd.testing.assert_frame_equal(read_variants(file), read_variants(GenotypeFile(file.data)))
 
 
 @pytest.mark.parametrize("phased", [False, True])
@@ -138,7 +154,7 @@ def test_no_damaged_byte_gives_a_traceback(tmp_path, compression):
 
 def public(reference_data, name):
     folder = reference_data / "bgen"
-    return find_genotype_files(None, str(folder / name), str(folder / "example.sample")).bgen[0]
+    return find_genotype_files(None, str(folder / name), str(folder / "example.sample")).all[0]
 
 
 @pytest.mark.parametrize("name", ["example.16bits.bgen", "example.v11.bgen"])

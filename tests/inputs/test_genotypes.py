@@ -244,8 +244,8 @@ def test_patterns_name_the_same_files_in_natural_order(tmp_path):
     folder.mkdir()
     files = tuple(write_bed(folder / f"chr{c}.v2", CALLS) for c in (1, 2, 10))
     for pattern in ("chr*.bed", "chr*", "chr{1,2,10}.v2", "chr{{1..2},10}.v2.bed", "chr*.fam"):
-        assert find_genotype_files(str(folder / pattern)).plink == files
-    assert find_genotype_files([file.data for file in files * 2]).plink == files
+        assert find_genotype_files(str(folder / pattern)).all == files
+    assert find_genotype_files([file.data for file in files * 2]).all == files
     assert [GenotypeFile.from_paths(file.paths) for file in files] == list(files)
 
 

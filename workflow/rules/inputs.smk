@@ -57,9 +57,7 @@ rule pull_variants:
         number=r"\d+",
     threads: 1
     resources:
-        mem_mb=memory(
-            lambda wildcards, input: 0 if cfg.genotypes.bgen else 8 * variant_list_mb(input)
-        ),
+        mem_mb=memory(search_memory_mb),
         runtime=minutes(lambda wildcards, input: variant_list_mb(input) / 100),
         disk_mb=disk(len(cfg.study.targeted_names) / 4),
     params:

@@ -1,14 +1,9 @@
 from functools import partial
 
-from targwas.formats.genotypes.files import find_genotype_files
+from targwas.formats.genotypes.files import GenotypeFile
 
 # A whole path is taken at its word, since a rule may yet make the file, as the demo's does.
-GENOTYPE_FILES = plainly(
-    partial(find_genotype_files, listing=matching, must_exist=False),
-    cfg.genotypes.plink,
-    cfg.genotypes.bgen,
-    cfg.genotypes.sample_file,
-)
+GENOTYPE_FILES = plainly(partial(cfg.genotypes.files, listing=matching, must_exist=False))
 # Rules know a genotype file by its number, so that no file's name ends up in a wildcard.
 ALL_FILES = list(range(len(GENOTYPE_FILES.all)))
 STUDY_FILES = ALL_FILES[-len(GENOTYPE_FILES.for_study) :]
@@ -55,11 +50,18 @@ def traits_memory_mb(wildcards, input):
 
 def variant_list_mb(input):
     """The size of the .bim, .pvar or .bgi. With no index, that of a large chromosome's."""
-    data, *sides = input.genotypes
-    lists = [side for side in sides if not side.endswith((".fam", ".psam", ".sample"))]
+    listed = GenotypeFile.from_paths(input.genotypes).variants
+    lists = [side for side in input.genotypes if side == listed]
     if not lists:
         return 1000
     return size_mb(lists) * (5 if lists[0].endswith((".gz", ".zst")) else 1)
+
+
+def search_memory_mb(wildcards, input):
+    """A self-contained file is searched by its index or a record at a time."""
+    if GENOTYPE_FILES.all[int(wildcards.number)].kind.self_contained:
+        return 0
+    return 8 * variant_list_mb(input)
 
 
 def variant_table(number):

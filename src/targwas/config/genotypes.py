@@ -5,6 +5,8 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from targwas.config.section import Location, Section
+from targwas.formats.genotypes.files import GenotypeFiles, Listing, find_genotype_files, list_local
+from targwas.formats.genotypes.registry import KEYS, formats_under
 
 
 class GenotypesConfig(Section):
@@ -25,8 +27,24 @@ class GenotypesConfig(Section):
 
     @model_validator(mode="after")
     def _has_files(self) -> Self:
-        if not self.plink and not self.bgen:
+        if not self._given:
             raise ValueError("give `plink` (.bed or .pgen files), `bgen`, or both")
         if self.sample_file and not self.bgen:
             raise ValueError("`sample_file` describes BGEN files, but `bgen` names none")
         return self
+
+    @property
+    def _given(self) -> list[str]:
+        return [key for key in KEYS if getattr(self, key)]
+
+    @property
+    def read_seconds(self) -> float:
+        """The time to read one of the study's variants, for 500,000 people."""
+        return max(kind.read_seconds for kind in formats_under(self._given[-1]))
+
+    def files(self, *, listing: Listing = list_local, must_exist: bool = True) -> GenotypeFiles:
+        """The files that the keys name. Without `must_exist`, a whole path is taken at its word."""
+        patterns = {key: getattr(self, key) for key in self._given}
+        return find_genotype_files(
+            **patterns, sample_file=self.sample_file, listing=listing, must_exist=must_exist
+        )

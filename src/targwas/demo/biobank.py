@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import yaml
-from bgen import BgenWriter
 
+from targwas.demo.bgen import write_bgen
 from targwas.demo.biobank_people import (
     FTO,
     FTO_ALL_OF_US,
@@ -86,23 +86,15 @@ def _write_array(
 def _write_imputed(
     path: Path, ids: list[str], named: Named, rows: pd.Index, rng: np.random.Generator
 ) -> None:
-    """BGEN 1.2 with 8-bit probabilities and a .sample file. One call in 200 is too unsure."""
-    with BgenWriter(path, len(ids), compression="zlib") as bgen:
-        for row in rows:
-            variant = named.variants.loc[row]
-            probabilities = np.eye(3)[named.counts[row]]
-            unsure = rng.random(len(ids)) < 0.005
-            probabilities[unsure] = 0.7 * probabilities[unsure] + 0.1
-            bgen.add_variant(
-                varid=variant["id"],
-                rsid=variant["id"],
-                chrom=str(variant["chromosome"]),
-                pos=int(variant["position"]),
-                alleles=[variant["other"], variant["counted"]],
-                genotypes=probabilities,
-            )
-    lines = "".join(f"{person} {person} 0\n" for person in ids)
-    path.with_suffix(".sample").write_text(f"ID_1 ID_2 missing\n0 0 0\n{lines}", encoding="utf-8")
+    """One call in 200 is too unsure."""
+
+    def probabilities(row: int) -> np.ndarray:
+        chances = np.eye(3)[named.counts[row]]
+        unsure = rng.random(len(ids)) < 0.005
+        chances[unsure] = 0.7 * chances[unsure] + 0.1
+        return chances
+
+    write_bgen(path, ids, named.variants.loc[rows], map(probabilities, rows))
 
 
 def _write_uk_biobank(

@@ -53,6 +53,13 @@ def genotype_labels(major: str, minor: str) -> Labels:
     return f"{major}/{major}", f"{major}/{minor}", f"{minor}/{minor}"
 
 
+def as_genotype(text: str) -> str | None:
+    """`C/T` for `TC`, `CT` or `T/C`; None if `text` is not two alleles made of bases."""
+    alleles = text.split("/") if "/" in text else list(text)
+    bases = len(alleles) == 2 and all(each and set(each) <= set("ACGT") for each in alleles)
+    return "/".join(sorted(alleles)) if bases else None
+
+
 def genotype_level(text: str, labels: Sequence[str]) -> int | None:
     """The level that `TC`, `CT`, `C/T` or `C|T` names among `labels`; None if it names none."""
     written = text.strip().replace("|", "/")

@@ -9,20 +9,23 @@ import json
 import sqlite3
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from targwas.arrays import Codes
+from targwas.arrays import MISSING, Codes
 from targwas.errors import InputError
 from targwas.formats.genotypes.bgen_calls import layout_1_calls, layout_2_calls
 from targwas.formats.genotypes.files import GenotypeFile
+from targwas.formats.genotypes.sample_lists import SampleList, read_oxford_samples
 from targwas.formats.genotypes.variants import Address, Search, variant_table
+from targwas.formats.people import People
 from targwas.formats.text import open_bytes
 from targwas.storage.stand_ins import open_calls
 
@@ -34,11 +37,11 @@ _SITE = ("id", "chromosome", "position", "ref", "alt", "record")
 _ZSTD = 2
 
 
-class BgenFile:
+class BgenSource:
     """An open BGEN file. Its calls come in the file's own order of people."""
 
-    def __init__(self, file: GenotypeFile, call_threshold: float | None = None) -> None:
-        self._file, self._threshold = file, call_threshold
+    def __init__(self, file: GenotypeFile) -> None:
+        self._file = file
         with open_bytes(file.data) as stream:
             start = stream.read(20)
         if len(start) < 20 or start[16:] not in (b"bgen", bytes(4)):
@@ -54,30 +57,48 @@ class BgenFile:
             self.close()
             raise InputError(f"{file.data} is not BGEN 1.1, 1.2 or 1.3. Convert it with qctool.")
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def close(self) -> None:
         self._stream.close()
 
-    def sample_ids(self) -> list[str] | None:
+    def samples(self) -> SampleList:
+        """A .sample file overrides the IDs inside the BGEN file."""
+        file = self._file
+        if file.samples:
+            samples = read_oxford_samples(file.samples)
+            if len(samples.people) != self.n_people:
+                raise InputError(
+                    f"{file.data} holds {self.n_people:,} people, but {file.samples} lists "
+                    f"{len(samples.people):,}. Use the .sample file that came with it."
+                )
+            return samples
         if not self._has_ids:
-            return None
+            raise InputError(
+                f"{file.data} holds no sample IDs, and has no .sample file of the same name "
+                "beside it. Put one there, or set genotypes.sample_file."
+            )
         self._stream.seek(self._ids_at + 8)
-        return [self._text(2) for _ in range(self.n_people)]
+        ids = pa.array([self._text(2) for _ in range(self.n_people)], pa.string())
+        return SampleList(People(ids, None, file.data), np.full(len(ids), MISSING, np.int8))
 
-    def variants(self, search: Search | None = None) -> pd.DataFrame:
-        """Every variant, or those that `search` lets through. With an index, by that alone."""
+    def count_variants(self) -> int:
+        """A multi-allelic site counts once."""
+        if self._file.variants:
+            self._check_index()
+        else:
+            self.variants(Search.of([]))
+        return self.n_records
+
+    def variants(self, search: Search | None) -> pd.DataFrame:
+        """With an index, the list comes from that alone."""
+        if self._file.variants:
+            self._check_index()
         sites = self._indexed_sites(search) if self._file.variants else self._walked_sites(search)
         batches = [_site_frame([])]
         while batch := list(islice(sites, 2**17)):
             batches.append(_site_frame(batch))
         return variant_table(pd.concat(batches, ignore_index=True).sort_values("record"))
 
-    def check_whole(self) -> None:
+    def _check_index(self) -> None:
         """Refuse a file that is not the one that its index was made from."""
         with self._index() as index:
             try:
@@ -93,7 +114,10 @@ class BgenFile:
                 "changed, index it again or remove the index."
             )
 
-    def read(self, address: Address, out: Codes) -> None:
+    def prefetch(self, records: Sequence[int]) -> None:
+        """The stream reads ahead by itself."""
+
+    def read_calls(self, address: Address, threshold: float | None, out: Codes) -> None:
         record, allele, _, position = address
         self._stream.seek(record)
         if self._site()[2] != position:
@@ -101,9 +125,9 @@ class BgenFile:
         try:
             data = self._unpack(self._bytes(self._block_length()))
             if self._layout == 1:
-                out[:] = layout_1_calls(data, self.n_people, self._threshold)
+                out[:] = layout_1_calls(data, self.n_people, threshold)
             else:
-                out[:] = layout_2_calls(data, self.n_people, allele, self._threshold)
+                out[:] = layout_2_calls(data, self.n_people, allele, threshold)
         except InputError:
             raise
         except (zlib.error, OSError, ValueError, IndexError, struct.error) as error:

@@ -8,11 +8,11 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from targwas.errors import InputError
+from targwas.formats.genotypes.registry import KEYS, GenotypeFormat, format_of, formats_under
 
-Format = Literal["bed", "pgen", "bgen"]
+Patterns = str | Sequence[str] | None
 
 #: Takes a glob and returns the files that match it. Remote storage brings its own.
 Listing = Callable[[str], Iterable[str]]
@@ -20,23 +20,13 @@ Listing = Callable[[str], Iterable[str]]
 MAX_FILES = 10_000
 
 _BRACES = re.compile(r"\{(?:(\d+)\.\.(\d+)|([^{}]*,[^{}]*))\}")
-_SIDE_FILES = {
-    "bed": ((".bim", ".bim.gz", ".bim.zst"), (".fam",)),
-    "pgen": ((".pvar", ".pvar.zst", ".pvar.gz", ".bim"), (".psam", ".fam")),
-    "bgen": ((".bgen.bgi", ".bgi"), (".sample", ".bgen.sample")),
-}
-_SUFFIXES = {
-    **dict.fromkeys((".bed", ".bim", ".fam"), "bed"),
-    **dict.fromkeys((".pgen", ".pvar", ".psam"), "pgen"),
-    ".bgen": "bgen",
-}
 
 
 @dataclass(frozen=True)
 class GenotypeFile:
     """The calls, their list of variants (.bim, .pvar, .bgi) and of people (.fam, .psam, .sample).
 
-    Only a BGEN file can do without the lists.
+    A self-contained format can do without the lists.
     """
 
     data: str
@@ -44,10 +34,12 @@ class GenotypeFile:
     samples: str | None = None
 
     @property
-    def format(self) -> Format:
-        if self.data.endswith(".bgen"):
-            return "bgen"
-        return "pgen" if self.data.endswith(".pgen") else "bed"
+    def kind(self) -> GenotypeFormat:
+        return format_of(self.data)
+
+    @property
+    def format(self) -> str:
+        return self.kind.suffix[1:]
 
     @property
     def paths(self) -> list[str]:
@@ -57,29 +49,30 @@ class GenotypeFile:
     def from_paths(cls, paths: Sequence[str]) -> "GenotypeFile":
         """The inverse of `paths`, for a job whose storage has put the files somewhere else."""
         data, *sides = map(str, paths)
-        lists_variants = _SIDE_FILES[cls(data).format][0]
+        lists_variants = format_of(data).variant_lists
         variants = next((side for side in sides if side.endswith(lists_variants)), None)
         return cls(data, variants, next((side for side in sides if side != variants), None))
 
 
 @dataclass(frozen=True)
 class GenotypeFiles:
-    plink: tuple[GenotypeFile, ...] = ()
-    bgen: tuple[GenotypeFile, ...] = ()
+    """`all` is in the registry's order of keys."""
+
+    all: tuple[GenotypeFile, ...]
 
     @property
     def for_study(self) -> tuple[GenotypeFile, ...]:
         """Where the variants under study come from."""
-        return self.bgen or self.plink
+        return tuple(file for file in self.all if file.kind.key == self.all[-1].kind.key)
 
     @property
     def for_pca(self) -> tuple[GenotypeFile, ...]:
         """Where the PCs and the GRM come from."""
-        return self.plink or self.bgen
+        return tuple(file for file in self.all if file.kind.key == self.all[0].kind.key)
 
     @property
-    def all(self) -> tuple[GenotypeFile, ...]:
-        return self.plink + self.bgen
+    def plink(self) -> tuple[GenotypeFile, ...]:
+        return tuple(file for file in self.all if file.kind.key == "plink")
 
 
 def list_local(pattern: str) -> list[str]:
@@ -87,23 +80,27 @@ def list_local(pattern: str) -> list[str]:
 
 
 def find_genotype_files(
-    plink: str | Sequence[str] | None,
-    bgen: str | Sequence[str] | None = None,
+    plink: Patterns = None,
+    bgen: Patterns = None,
     sample_file: str | None = None,
     *,
     listing: Listing = list_local,
     must_exist: bool = True,
+    **others: Patterns,
 ) -> GenotypeFiles:
     """The files that the `genotypes` keys name. A glob's files are in natural order: 2, then 10.
 
     Without `must_exist`, a whole path that is not there yet is taken at its word.
     """
     faults: list[str] = []
-    plink_data = _data_files("plink", plink, ("bed", "pgen"), listing, faults, must_exist)
-    bgen_data = _data_files("bgen", bgen, ("bgen",), listing, faults, must_exist)
+    patterns = {"plink": plink, "bgen": bgen, **others}
+    named = [
+        data
+        for key in KEYS
+        for data in _data_files(key, patterns.get(key), listing, faults, must_exist)
+    ]
     files = GenotypeFiles(
-        tuple(_with_side_files(data, None, listing, faults) for data in plink_data),
-        tuple(_with_side_files(data, sample_file, listing, faults) for data in bgen_data),
+        tuple(_with_side_files(data, sample_file, listing, faults) for data in named)
     )
     if faults:
         raise InputError("\n".join(faults))
@@ -138,12 +135,12 @@ def _range(first: str, last: str) -> list[str]:
 
 def _data_files(
     key: str,
-    patterns: str | Sequence[str] | None,
-    formats: Sequence[str],
+    patterns: Patterns,
     listing: Listing,
     faults: list[str],
     must_exist: bool,
 ) -> list[str]:
+    formats = formats_under(key)
     found: list[str] = []
     for pattern in [patterns] if isinstance(patterns, str) else patterns or []:
         # A folder's name may hold brackets or braces, so the literal reading comes first.
@@ -159,7 +156,7 @@ def _data_files(
         }
         found += _natural_order(path for paths in matches.values() for path in paths)
         if absent := [each for each, paths in matches.items() if not paths]:
-            kinds = " or ".join(f".{name}" for name in formats)
+            kinds = " or ".join(each.suffix for each in formats)
             more = f" and {len(absent) - 3} more" if len(absent) > 3 else ""
             faults.append(
                 f"genotypes.{key}: no {kinds} file matches {', '.join(absent[:3])}{more}. "
@@ -168,20 +165,22 @@ def _data_files(
     return list(dict.fromkeys(found))
 
 
-def _matches(pattern: str, formats: Sequence[str], listing: Listing) -> list[str]:
-    suffix = Path(pattern).suffix
-    if _SUFFIXES.get(suffix) in formats:
-        return _natural_order(listing(f"{pattern.removesuffix(suffix)}.{_SUFFIXES[suffix]}"))
+def _matches(pattern: str, formats: Sequence[GenotypeFormat], listing: Listing) -> list[str]:
+    for kind in formats:
+        lists = () if kind.self_contained else (kind.variant_lists[0], kind.sample_lists[0])
+        for suffix in filter(pattern.endswith, (kind.suffix, *lists)):
+            return _natural_order(listing(pattern.removesuffix(suffix) + kind.suffix))
     # A prefix with both a .bed and a .pgen holds the same variants twice: take the first.
     by_prefix: dict[str, str] = {}
-    for name in formats:
-        for path in listing(f"{pattern.removesuffix('.*')}.{name}"):
-            by_prefix.setdefault(path.removesuffix(f".{name}"), path)
+    for kind in formats:
+        for path in listing(pattern.removesuffix(".*") + kind.suffix):
+            by_prefix.setdefault(path.removesuffix(kind.suffix), path)
     return _natural_order(by_prefix.values())
 
 
-def _promised(path: str, formats: Sequence[str]) -> list[str]:
-    return [path] if Path(path).suffix[1:] in formats and not re.search(r"[*?]", path) else []
+def _promised(path: str, formats: Sequence[GenotypeFormat]) -> list[str]:
+    whole = path.endswith(tuple(kind.suffix for kind in formats)) and not re.search(r"[*?]", path)
+    return [path] if whole else []
 
 
 def _natural_order(paths: Iterable[str]) -> list[str]:
@@ -191,14 +190,14 @@ def _natural_order(paths: Iterable[str]) -> list[str]:
 def _with_side_files(
     data: str, samples: str | None, listing: Listing, faults: list[str]
 ) -> GenotypeFile:
-    kind = GenotypeFile(data).format
-    prefix = data.removesuffix(f".{kind}")
+    kind = format_of(data)
+    prefix = data.removesuffix(kind.suffix)
     beside = set(listing(f"{glob.escape(prefix)}.*"))
     sides = []
-    for suffixes in _SIDE_FILES[kind]:
+    for suffixes in (kind.variant_lists, kind.sample_lists):
         sides.append(next((prefix + end for end in suffixes if prefix + end in beside), None))
-        if kind != "bgen" and data not in beside:
+        if not kind.self_contained and data not in beside:
             sides[-1] = prefix + suffixes[0]
-        elif kind != "bgen" and sides[-1] is None:
+        elif not kind.self_contained and sides[-1] is None:
             faults.append(f"{data}: {prefix}{suffixes[0]} is missing. Copy or link it there.")
-    return GenotypeFile(data, sides[0], sides[1] or samples)
+    return GenotypeFile(data, sides[0], sides[1] or (samples if kind.sample_lists else None))

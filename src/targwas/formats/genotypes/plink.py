@@ -1,6 +1,8 @@
 """PLINK 1 (.bed, .bim) and PLINK 2 (.pgen, .pvar) files."""
 
 import os
+from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,8 @@ from targwas.arrays import MISSING, Codes
 from targwas.errors import InputError
 from targwas.formats.fields import header_line, read_fields, whole_numbers
 from targwas.formats.genotypes.files import GenotypeFile
-from targwas.formats.genotypes.variants import Address, addresses, variant_table
+from targwas.formats.genotypes.sample_lists import SampleList, read_plink_samples
+from targwas.formats.genotypes.variants import Address, Search, addresses, variant_table
 from targwas.formats.text import open_bytes
 from targwas.storage.stand_ins import PlinkFetcher
 
@@ -35,22 +38,43 @@ def read_plink_variants(file: GenotypeFile) -> pd.DataFrame:
     return variant_table(sites)
 
 
-class PlinkCalls:
-    """The calls of one file, in the file's own order of people."""
+class PlinkSource:
+    """The file of calls is opened only when it is needed: its people can be listed without it."""
 
-    def __init__(self, file: GenotypeFile, n_people: int) -> None:
-        self._file, self._n_people = file, n_people
-        self._n_records = _count_records(file, n_people)
-        self.fetch = PlinkFetcher(file.data, n_people).fetch
+    def __init__(self, file: GenotypeFile) -> None:
+        self._file = file
+        self._samples = read_plink_samples(str(file.samples))
+        self._n_people = len(self._samples.people)
         self._knows_alleles = False
         # NumPy's maximum is ten times as fast with an array as with a scalar.
-        self._missing = np.full(n_people, MISSING, np.int8)
-        try:
-            self._reader = self._open()
-        except RuntimeError as error:
-            raise self._damaged(error) from None
+        self._missing = np.full(self._n_people, MISSING, np.int8)
 
-    def _open(self) -> pgenlib.PgenReader:
+    def samples(self) -> SampleList:
+        return self._samples
+
+    def variants(self, search: Search | None) -> pd.DataFrame:
+        variants = read_plink_variants(self._file)
+        self._check_whole(variants)
+        return variants if search is None else search.sieve(variants)
+
+    def count_variants(self) -> int:
+        return len(self.variants(None))
+
+    def prefetch(self, records: Sequence[int]) -> None:
+        self._fetcher.fetch(records)
+
+    @cached_property
+    def _n_records(self) -> int:
+        return _count_records(self._file, self._n_people)
+
+    @cached_property
+    def _fetcher(self) -> PlinkFetcher:
+        _ = self._n_records  # refuse a file that is not PLINK's before trusting its header
+        return PlinkFetcher(self._file.data, self._n_people)
+
+    @cached_property
+    def _reader(self) -> pgenlib.PgenReader:
+        self.prefetch([])  # the header, if the file is in a bucket
         try:
             return pgenlib.PgenReader(os.fsencode(self._file.data), self._n_people, self._n_records)
         except RuntimeError as error:
@@ -66,7 +90,7 @@ class PlinkCalls:
         path = os.fsencode(self._file.data)
         return pgenlib.PgenReader(path, self._n_people, len(sites), allele_idx_offsets=offsets)
 
-    def check_whole(self, variants: pd.DataFrame) -> None:
+    def _check_whole(self, variants: pd.DataFrame) -> None:
         """Refuse a file that does not end with the last of all its `variants`."""
         listed = int(variants["record"].iloc[-1]) + 1
         if listed != self._n_records:
@@ -76,7 +100,7 @@ class PlinkCalls:
                 f"lists {listed:,}. One of the three is cut short or belongs to another set."
             )
         last = np.empty(self._n_people, np.int8)
-        self.read(addresses(variants.tail(1))[0], last)
+        self.read_calls(addresses(variants.tail(1))[0], None, last)
         if self._file.format == "bed" and (misfit := self._last_byte_misfit()):
             raise InputError(
                 f"{self._file.data} holds calls for {misfit} than the {self._n_people:,} people in "
@@ -89,7 +113,7 @@ class PlinkCalls:
         Its spare bits are zeros: never a heterozygote, and unlike any real person's calls.
         """
         records = np.unique(np.linspace(0, self._n_records - 1, 100).astype(int))
-        self.fetch(records.tolist())
+        self.prefetch(records.tolist())
         width = -(-self._n_people // 4)
         # A memory map would read megabytes around each byte.
         with Path(self._file.data).open("rb", buffering=0) as file:
@@ -101,9 +125,9 @@ class PlinkCalls:
             return "more"
         return "fewer" if not slots[:, last].any() and np.count_nonzero(slots[:, 0]) >= 50 else ""
 
-    def read(self, address: Address, out: Codes) -> None:
+    def read_calls(self, address: Address, threshold: float | None, out: Codes) -> None:
         record, allele, n_alleles, _ = address
-        self.fetch([record])
+        self.prefetch([record])
         try:
             if n_alleles == 2:
                 self._reader.read(record, out)
@@ -120,7 +144,8 @@ class PlinkCalls:
             raise self._damaged(error) from None
 
     def close(self) -> None:
-        self._reader.close()
+        if "_reader" in vars(self):
+            self._reader.close()
 
     def _damaged(self, error: RuntimeError) -> InputError:
         cause = " ".join(str(error).split())

@@ -1,25 +1,18 @@
-"""One reader for .bed, .pgen and BGEN files."""
+"""One reader for every format: it puts people in the cohort's order, and reads in blocks."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from targwas.arrays import MISSING, Codes, Ints
-from targwas.errors import InputError
 from targwas.formats.genotypes.alleles import MinorCalls, to_minor
-from targwas.formats.genotypes.bgen import BgenFile
 from targwas.formats.genotypes.files import GenotypeFile
-from targwas.formats.genotypes.plink import PlinkCalls, read_plink_variants
-from targwas.formats.genotypes.sample_lists import (
-    SampleList,
-    read_oxford_samples,
-    read_plink_samples,
-)
+from targwas.formats.genotypes.sample_lists import SampleList
+from targwas.formats.genotypes.source import open_source
 from targwas.formats.genotypes.variants import Search, addresses
 from targwas.formats.people import ABSENT, People
 
@@ -29,25 +22,9 @@ COMPILED_FROM_PEOPLE = 50_000
 
 
 def read_samples(file: GenotypeFile) -> SampleList:
-    """The people of a file, in its order. A .sample file overrides the IDs inside a BGEN file."""
-    if file.format != "bgen":
-        return read_plink_samples(str(file.samples))
-    with BgenFile(file) as bgen:
-        if file.samples:
-            samples = read_oxford_samples(file.samples)
-            if len(samples.people) != bgen.n_people:
-                raise InputError(
-                    f"{file.data} holds {bgen.n_people:,} people, but {file.samples} lists "
-                    f"{len(samples.people):,}. Use the .sample file that came with it."
-                )
-            return samples
-        if (ids := bgen.sample_ids()) is None:
-            raise InputError(
-                f"{file.data} holds no sample IDs, and has no .sample file of the same name "
-                "beside it. Put one there, or set genotypes.sample_file."
-            )
-    people = People(pa.array(ids, pa.string()), None, file.data)
-    return SampleList(people, np.full(len(ids), MISSING, np.int8))
+    """The people of a file, in its order."""
+    with open_source(file) as source:
+        return source.samples()
 
 
 def read_variants(file: GenotypeFile, search: Search | None = None) -> pd.DataFrame:
@@ -55,27 +32,14 @@ def read_variants(file: GenotypeFile, search: Search | None = None) -> pd.DataFr
 
     With `search`, only the rows that it lets through, and the index is not their place in the file.
     """
-    if file.format == "bgen":
-        with BgenFile(file) as bgen:
-            if file.variants:
-                bgen.check_whole()
-            return bgen.variants(search)
-    variants = read_plink_variants(file)
-    with closing(PlinkCalls(file, len(read_samples(file).people))) as calls:
-        calls.check_whole(variants)
-    return variants if search is None else search.sieve(variants)
+    with open_source(file) as source:
+        return source.variants(search)
 
 
 def count_variants(file: GenotypeFile) -> int:
-    """As quick a check as there is that the file is whole. In BGEN, a site counts once."""
-    if file.format != "bgen":
-        return len(read_variants(file))
-    with BgenFile(file) as bgen:
-        if file.variants:
-            bgen.check_whole()
-        else:
-            bgen.variants(Search.of([]))
-        return bgen.n_records
+    """As quick a check as there is that the file is whole."""
+    with open_source(file) as source:
+        return source.count_variants()
 
 
 class GenotypeReader:
@@ -94,25 +58,26 @@ class GenotypeReader:
         variants: pd.DataFrame | None = None,
     ) -> None:
         self.file, self.n_people, self._given = file, len(people), variants
-        own = read_samples(file).people
-        rows = people.rows_in(own)
+        self._threshold = call_threshold
+        with ExitStack() as opened:
+            self._source = opened.enter_context(open_source(file))
+            own = self._source.samples().people
+            rows = people.rows_in(own)
+            opened.pop_all()
         # The buffer has one cell more than the file has people: it stays missing, for the absent.
         rows = np.where(rows == ABSENT, len(own), rows).astype(np.uint32)
         self._rows = None if np.array_equal(rows, np.arange(len(own))) else rows
         self._buffer = np.full(len(own) + 1, MISSING, np.int8)
-        self._calls = (
-            BgenFile(file, call_threshold) if file.format == "bgen" else PlinkCalls(file, len(own))
-        )
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._calls.close()
+        self._source.close()
 
     @cached_property
     def variants(self) -> pd.DataFrame:
-        return read_variants(self.file) if self._given is None else self._given
+        return self._source.variants(None) if self._given is None else self._given
 
     def read(self, indices: Sequence[int] | Ints) -> Codes:
         """(m, N) copies of `alt`, for the variants with these labels in `variants.index`."""
@@ -131,13 +96,12 @@ class GenotypeReader:
 
     def _read(self, variants: pd.DataFrame) -> Codes:
         calls = np.empty((len(variants), self.n_people), np.int8)
-        if isinstance(self._calls, PlinkCalls):
-            self._calls.fetch(variants["record"].tolist())  # from a bucket, in one request
+        self._source.prefetch(variants["record"].tolist())
         for row, address in zip(calls, addresses(variants), strict=True):
             if self._rows is None:
-                self._calls.read(address, row)
+                self._source.read_calls(address, self._threshold, row)
             else:
-                self._calls.read(address, self._buffer[:-1])
+                self._source.read_calls(address, self._threshold, self._buffer[:-1])
                 _reorder(self._buffer, self._rows, row)
         return calls
 

@@ -1,0 +1,37 @@
+"""What the reader of a genotype format must offer."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from pkgutil import resolve_name
+from typing import Protocol
+
+import pandas as pd
+
+from targwas.arrays import Codes
+from targwas.formats.genotypes.files import GenotypeFile
+from targwas.formats.genotypes.sample_lists import SampleList
+from targwas.formats.genotypes.variants import Address, Search
+
+
+class GenotypeSource(Protocol):
+    """One open file, made as `Source(file)`. People come in the file's own order."""
+
+    def samples(self) -> SampleList: ...
+
+    def variants(self, search: Search | None) -> pd.DataFrame:
+        """The table that `variants.py` describes, once the file is seen to be whole."""
+
+    def count_variants(self) -> int:
+        """As quick a check as there is that the file is whole."""
+
+    def prefetch(self, records: Sequence[int]) -> None:
+        """Hear which records are read next, so as to ask a bucket for them at once."""
+
+    def read_calls(self, address: Address, threshold: float | None, out: Codes) -> None:
+        """Copies of `alt`. A call that is less probable than `threshold` is `MISSING`."""
+
+    def close(self) -> None: ...
+
+
+def open_source(file: GenotypeFile) -> closing[GenotypeSource]:
+    return closing(resolve_name(file.kind.source)(file))
