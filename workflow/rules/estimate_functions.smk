@@ -27,7 +27,8 @@ def stage_sizes(stage):
 @cache
 def stage_chunks(stage):
     sizes, estimation = stage_sizes(stage), stage_estimation(stage)
-    chunks = cut(stage, sizes, estimation, pcs=cfg.pca.components, bgen=bool(cfg.genotypes.bgen))
+    reading = cfg.genotypes.read_seconds
+    chunks = cut(stage, sizes, estimation, pcs=cfg.pca.components, reading=reading)
     return {chunk.name: chunk for chunk in chunks}
 
 

@@ -18,6 +18,7 @@ from targwas.estimators.estimands import (
     counterfactual_mean,
     interaction,
 )
+from targwas.formats.genotypes.alleles import as_genotype, genotype_level
 from targwas.formats.tables.cells import Cells, Spelling
 from targwas.formats.tables.column_types import Remarks, decide
 from targwas.formats.tables.trait import Trait, design_matrix, level_named
@@ -110,20 +111,16 @@ def _contrast(effect: Effect, labels: dict[Hashable, tuple[str, ...]]) -> Contra
 
 def _level(name: Hashable, value: object, labels: tuple[str, ...]) -> int:
     level = level_named(value, labels)
-    alleles = _alleles(str(value))
-    alike = [place for place, label in enumerate(labels) if alleles and _alleles(label) == alleles]
+    genotypes = [as_genotype(label) or "" for label in labels]
+    genotype = as_genotype(str(value))
+    alike = [place for place, each in enumerate(genotypes) if each == genotype]
     if len(alike) > 1:
         raise InputError(
             f"The column {name!r} spells one genotype as {some([labels[at] for at in alike])}. "
             "Give it one spelling."
         )
-    if level is None and not alike:
+    if level is None and str(value).strip(" /|"):
+        level = genotype_level(str(value), genotypes)
+    if level is None:
         raise InputError(f"The column {name!r} has no level {value!r}. It has {some(labels)}.")
-    return alike[0] if level is None else level
-
-
-def _alleles(text: str) -> list[str]:
-    """The sorted alleles of `TC` or `C/T`; none if `text` is no genotype."""
-    alleles = text.split("/") if "/" in text else list(text)
-    bases = len(alleles) == 2 and all(each and set(each) <= set("ACGT") for each in alleles)
-    return sorted(alleles) if bases else []
+    return level
