@@ -52,7 +52,7 @@ $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 
-$(VENV)/.run: pyproject.toml envs/constraints.txt | $(BIN)/uv
+$(VENV)/.run: pyproject.toml src/targwas/version.py envs/constraints.txt | $(BIN)/uv
 	@echo "Installing targwas in $(VENV)"
 	$(INSTALL) --constraints envs/constraints.txt --editable .
 	touch $@

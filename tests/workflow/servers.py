@@ -5,7 +5,9 @@ import subprocess
 import time
 from contextlib import contextmanager
 
-from tests.workflow.studies import BIN, unavailable
+import pytest
+
+from tests.workflow.studies import BIN
 
 #: No client may look for an account of this machine's user, or ask a metadata server for one.
 OFFLINE = {
@@ -24,7 +26,7 @@ OFFLINE = {
 def serving(program, *words, folder):
     """Give the address of `program`, whose log of requests is `folder`/requests.log."""
     if not (BIN / program).exists():
-        unavailable(f"{program} is not installed: run `make clusters`")
+        pytest.skip(f"{program} is not installed: run `make clusters`")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     command = [BIN / program, *words, "--host", "127.0.0.1", "--port", str(port)]

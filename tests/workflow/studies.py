@@ -1,13 +1,13 @@
 """A tiny GWAS with the sieve, and ways to run it and compare its results."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 import yaml
 
 from targwas.config.estimation import EstimationConfig
@@ -28,6 +28,14 @@ CONFIG = {
     "sieve": {"enabled": True, "points": 10},
 }
 STUDY = {"type": "gwas", "outcome_extra_covariates": ["age"]}
+
+
+def copy_of_the_code(folder):
+    """A checkout to edit. Gives the variables under which a command runs it."""
+    for name in ("src", "workflow", "scripts", "profiles", "config"):
+        shutil.copytree(ROOT / name, folder / name)
+    shutil.copy2(ROOT / "Snakefile", folder)
+    return {"PYTHONPATH": python_path(folder / "src")}
 
 
 def write_study(folder, people=600, **changes):
@@ -93,12 +101,11 @@ def dates(folder):
     return {str(path.relative_to(folder)): path.stat().st_mtime_ns for path in files}
 
 
+def python_path(folder):
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+
+
 def fault(name, folder):
     """The variables under which an estimation job meets a fault of faults/sitecustomize.py."""
     path = str(Path(__file__).parent / "faults")
-    return {"PYTHONPATH": path, "FAULT": name, "FAULT_MARK": str(folder / "struck")}
-
-
-def unavailable(reason):
-    """CI installs everything, so there a test may not pass by being skipped."""
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return {"PYTHONPATH": python_path(path), "FAULT": name, "FAULT_MARK": str(folder / "struck")}

@@ -5,11 +5,11 @@ import pytest
 from snakemake.cli import parse_args
 
 from targwas.cli.app import main
-from targwas.cli.bundle import BUNDLE
 from targwas.cli.folders import write_demo
 from targwas.cli.launch import find_profile, snakemake_call
 from targwas.config.load import load_config
 from targwas.errors import InputError
+from targwas.version import BUNDLE
 from tests.workflow.studies import write_config, write_study
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import yaml
 
+from targwas.version import source_fingerprint
 from tests.workflow.studies import BIN, ROOT, call
 
 pytestmark = pytest.mark.slow
@@ -41,7 +42,9 @@ def test_from_a_wheel_the_demo_finds_the_planted_effects(tmp_path):
     hits = pd.read_parquet(results / "tests.parquet").query("p_value < 5e-8")
     assert set(zip(hits["outcome"], hits["treatments"], strict=True)) >= PLANTED
     assert "snp_additive" in (results / "report.html").read_text()
-    assert json.loads((results / "provenance.json").read_text())["versions"]["targwas"]
+    provenance = json.loads((results / "provenance.json").read_text())
+    assert provenance["versions"]["targwas"] == wheel.name.split("-")[1]
+    assert provenance["source"] == {"fingerprint": source_fingerprint(), "commit": None}
     assert "Nothing to be done" in call(targwas, "demo", cwd=tmp_path, **AS_INSTALLED)
     call(targwas, "init", "study", "--profile", "slurm", cwd=tmp_path)
     assert "slurm" in (tmp_path / "study" / "profiles" / "slurm" / "config.yaml").read_text()
@@ -51,6 +54,9 @@ def test_from_a_git_url_the_workflow_runs(tmp_path):
     targwas = install(f"git+{ROOT.as_uri()}", tmp_path)
     call(targwas, "demo", "here", "--until", "prepare_traits", cwd=tmp_path, **AS_INSTALLED)
     assert len(pd.read_parquet(tmp_path / "here" / "results" / "work" / "traits.parquet")) == 6000
+    show = "from targwas.version import source_commit; print(source_commit())"
+    commit = call(targwas.with_name("python"), "-c", show, **AS_INSTALLED)
+    assert commit == call("git", "rev-parse", "HEAD", cwd=ROOT)
 
 
 def test_the_conda_environments_pip_part_resolves_to_the_lock_file(tmp_path):

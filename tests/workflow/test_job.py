@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from targwas.pipeline.runtime import numba_cache, provenance, resources
+from targwas import numba_cache
+from targwas.pipeline.runtime import provenance, resources
 from targwas.pipeline.runtime.job import staged
 from tests.workflow.studies import call
 
@@ -80,6 +81,7 @@ def test_each_kind_of_cpu_has_a_cache_and_an_unusable_home_is_passed_over(tmp_pa
     monkeypatch.setenv("NUMBA_CACHE_DIR", "")
     monkeypatch.delenv("TARGWAS_CACHE", raising=False)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.delitem(sys.modules, "numba", raising=False)  # this process keeps its own cache
     folders = []
     for machine in ("x86_64", "aarch64", "x86_64"):
         monkeypatch.setattr("platform.machine", lambda machine=machine: machine)

@@ -11,14 +11,15 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from targwas.version import source_fingerprint
 from tests.workflow.studies import (
     ROOT,
     assert_same_results,
     call,
+    copy_of_the_code,
     dates,
     environment,
     fault,
-    unavailable,
     write_config,
     write_study,
 )
@@ -58,6 +59,7 @@ def test_provenance_names_every_input_and_no_result_holds_an_id(undisturbed):
     assert len(provenance["inputs"]) == 4
     assert provenance["config"]["study"]["outcome_extra_covariates"] == ["age"]
     assert provenance["versions"]["pandas"] == pd.__version__
+    assert provenance["source"]["fingerprint"] == source_fingerprint()
     for path in filter(Path.is_file, results.iterdir()):
         content = path.read_bytes()
         assert b"P0123" not in (gzip.decompress(content) if path.suffix == ".gz" else content), path
@@ -69,6 +71,31 @@ def test_a_second_run_redoes_nothing_even_from_a_checkout(finished):
     words = ["-c1", "--configfile", finished / "config.yaml", "--directory", finished]
     assert "Nothing to be done" in call("snakemake", *words, cwd=ROOT)
     assert not redone(finished, before)
+
+
+def test_a_changed_line_of_an_estimator_redoes_every_result(finished, tmp_path):
+    variables = copy_of_the_code(tmp_path / "code")
+    command = ("targwas", "run", finished / "config.yaml")
+    assert "Nothing to be done" in call(*command, **variables)
+    before = dates(finished / "results")
+    with (tmp_path / "code/src/targwas/estimators/positivity.py").open("a") as file:
+        file.write("MENDED = True\n")
+    call(*command, **variables)
+    assert redone(finished, before) == before.keys() - {"work/runs.json"}
+    assert "Nothing to be done" in call(*command, **variables)
+
+
+def test_results_of_release_0_1_are_redone_even_from_another_working_folder(finished):
+    shutil.rmtree(finished / ".snakemake")
+    record = finished / "results" / "work" / "runs.json"
+    old = {"workdir": "gone", "directory": "/gone", "settings": "other", "targets": ""}
+    record.write_text(json.dumps({"version": 1, "runs": [old], "inputs": [], "written": 1}))
+    before = dates(finished / "results")
+    call("targwas", "run", finished / "config.yaml", "pca")
+    after_pca = dates(finished / "results")
+    call("targwas", "run", finished / "config.yaml")
+    assert redone(finished, before) >= before.keys() - {"work/runs.json"}
+    assert "work/traits.parquet" not in redone(finished, after_pca)
 
 
 def test_a_changed_setting_redoes_only_what_depends_on_it(finished):
@@ -141,7 +168,7 @@ def test_a_killed_run_goes_on_where_it_stopped(finished, undisturbed, tmp_path):
 def test_a_run_that_filled_the_disk_goes_on_once_there_is_room(finished, undisturbed, tmp_path):
     namespace = ["unshare", "--map-root-user", "--mount"]
     if subprocess.run([*namespace, "true"], check=False).returncode:
-        unavailable("a small disk needs a mount namespace")
+        pytest.skip("a small disk needs a mount namespace")
     drop_one_chunk(finished)
     (tmp_path / "disk").mkdir()
     script = """

@@ -1,6 +1,7 @@
 import os
 import socket
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -58,3 +59,16 @@ def test_a_lock_is_lifted_only_for_a_run_known_to_be_dead(host, alive, tmp_path,
         path.touch()
     runs.take_over_from_killed_runs()
     assert Path(".snakemake/locks").exists() == (alive or host == "another-host")
+
+
+def test_files_of_other_code_are_distrusted_until_all_their_targets_are_redone():
+    old = Run("there", "/there", "settings", "", "old code")
+    pca, whole = (Run("here", "/here", "other", targets, "new code") for targets in ("pca", ""))
+    after((old, True)).refuse_stale(whole, "out")
+    assert after((old, True)).trusted_since(whole) > time.time()
+    for steps in ([(pca, True)], [(whole, False)], [(whole, False), (pca, True)]):
+        assert after((old, True), *steps).trusted_since(whole) == pytest.approx(
+            time.time(), abs=600
+        )
+    assert after((old, True), (pca, True), (whole, True)).trusted_since(whole) == 0
+    assert after((whole, True), (old, False)).trusted_since(whole) > time.time()

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from tests.workflow.studies import ROOT, assert_same_results, call, fault, unavailable, write_study
+from tests.workflow.studies import ROOT, assert_same_results, call, fault, write_study
 
 pytestmark = pytest.mark.slow
 
@@ -19,7 +19,7 @@ def slurm():
         or not shutil.which("slurmctld")
         or not find_spec("snakemake_executor_plugin_slurm")
     ):
-        unavailable("needs root, SLURM's daemons and `make clusters`")
+        pytest.skip("needs root, SLURM's daemons and `make clusters`")
 
 
 def test_the_profile_gives_a_local_runs_results_though_a_job_runs_out_of_memory(request, tmp_path):

@@ -3,7 +3,6 @@ import glob
 import json
 import os
 import sys
-from importlib.metadata import version
 from pathlib import Path
 
 from snakemake.exceptions import IncompleteCheckpointException
@@ -16,7 +15,8 @@ from targwas.errors import InputError
 from targwas.storage import buckets
 from targwas.pipeline.runtime import resources as requests
 from targwas.pipeline.runtime.job import FAILURE_MARK
-from targwas.pipeline.runtime.numba_cache import use_numba_cache
+from targwas.numba_cache import use_numba_cache
+from targwas.version import source_fingerprint
 
 
 def plainly(function, *arguments):
@@ -30,7 +30,6 @@ def plainly(function, *arguments):
 
 # There is no `configfile:` directive: Snakemake would merge the demo into a user's study.
 IS_DEMO = not workflow.configfiles
-VERSION = version("targwas")
 cfg = plainly(
     load_config,
     [Path(file) for file in workflow.configfiles]
@@ -111,7 +110,7 @@ def transient(file):
 
 def settings(**values):
     """What a rule depends on. Snakemake notices a change to a dict, but not to a bare section."""
-    return {"version": VERSION, **values}
+    return {"code": source_fingerprint(), **values}
 
 
 def size_mb(*files):

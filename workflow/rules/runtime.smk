@@ -8,13 +8,25 @@ def run_record():
 
 
 def this_run():
-    return runs.Run.here(VERSION + cfg.as_written, workflow.dag_settings.targets)
+    return runs.Run.here(cfg.as_written, workflow.dag_settings.targets)
 
 
 @cache
-def refuse_stale_results():
-    if not workflow.dag_settings.forceall:
-        runs.read_record(run_record()).refuse_stale(this_run(), cfg.output)
+def trusted_since():
+    if workflow.dag_settings.forceall:
+        return 0
+    record = runs.read_record(run_record())
+    record.refuse_stale(this_run(), cfg.output)
+    return record.trusted_since(this_run())
+
+
+def redo_if_of_other_code(step, wildcards):
+    """The rules' `settings` are not enough: another .snakemake folder may have recorded them."""
+    if since := plainly(trusted_since):
+        for file in step.expand_output(wildcards)[0]:
+            made = workflow.persistence.metadata(file)
+            if not made or (made.starttime or 0) < since:
+                workflow.dag.forcefiles.add(file)
     return []
 
 
@@ -22,7 +34,7 @@ def guard_output():
     """The check is an input function because --forceall is not known until the jobs are planned."""
     runs.take_over_from_killed_runs()
     for step in workflow.rules:
-        step.set_input(lambda wildcards: plainly(refuse_stale_results))
+        step.set_input(lambda wildcards, step=step: redo_if_of_other_code(step, wildcards))
 
 
 def record_run(step):

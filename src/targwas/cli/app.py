@@ -3,7 +3,6 @@
 import io
 import shlex
 import sys
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,9 @@ import typer
 
 from targwas.cli.estimate import estimate
 from targwas.errors import InputError
+from targwas.numba_cache import use_numba_cache
 from targwas.pipeline.runtime.job import FAILURE_MARK
+from targwas.version import __version__
 
 app = typer.Typer(
     add_completion=False,
@@ -28,6 +29,7 @@ _PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a trait's name may not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
+    use_numba_cache()
     try:
         app(prog_name="targwas")
     except InputError as error:
@@ -40,7 +42,7 @@ def main() -> None:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"targwas {version('targwas')}")
+        print(f"targwas {__version__}")
         raise typer.Exit
 
 

@@ -3,14 +3,9 @@
 import os
 from pathlib import Path
 
-import targwas
+from targwas.version import BUNDLE
 
-_PACKAGE = Path(targwas.__file__).parent
-
-#: A wheel holds them inside the package; a checkout, at its root.
-BUNDLE = _PACKAGE / "bundle" if (_PACKAGE / "bundle").is_dir() else _PACKAGE.parents[1]
-
-#: Snakemake redoes what is older than its script. The package's version is what should count.
+#: Snakemake redoes what is older than its script. The source's fingerprint is what should count.
 _LONG_AGO = 946_684_800
 
 

@@ -4,8 +4,9 @@ import shlex
 import shutil
 from pathlib import Path
 
-from targwas.cli.bundle import BUNDLE, profile_names
+from targwas.cli.bundle import profile_names
 from targwas.errors import InputError
+from targwas.version import BUNDLE
 
 
 def write_template(folder: Path, profile: str | None) -> list[Path]:

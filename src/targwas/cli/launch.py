@@ -11,9 +11,10 @@ import yaml
 from snakemake import cli as snakemake_cli
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
-from targwas.cli.bundle import BUNDLE, deploy_workflow, profile_names
+from targwas.cli.bundle import deploy_workflow, profile_names
 from targwas.errors import InputError
 from targwas.formats.wording import suggestion
+from targwas.version import BUNDLE
 
 #: With any of these, the user has asked to hear from Snakemake itself.
 _SNAKEMAKE_SPEAKS = ("dryrun", "verbose", "logger", "lint", "printshellcmds", "report")

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from targwas.config.root import Config
 from targwas.storage.stand_ins import open_calls
+from targwas.version import __version__, source_commit, source_fingerprint
 
 PROVENANCE_VERSION = 1
 
@@ -27,6 +28,7 @@ def write_provenance(config: Config, inputs: Mapping[str, Path], provenance: Pat
         "format_version": PROVENANCE_VERSION,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": versions(),
+        "source": {"fingerprint": source_fingerprint(), "commit": source_commit()},
         "platform": platform.platform(),
         "seed": config.seed,
         "config": config.model_dump(mode="json", by_alias=True),
@@ -37,7 +39,7 @@ def write_provenance(config: Config, inputs: Mapping[str, Path], provenance: Pat
 
 def versions() -> dict[str, str]:
     """Of targwas, Python and each library that targwas itself requires."""
-    found = {"targwas": metadata.version("targwas"), "python": platform.python_version()}
+    found = {"targwas": __version__, "python": platform.python_version()}
     for requirement in metadata.requires("targwas") or []:
         name = re.split(r"[^\w.-]", requirement)[0]
         with suppress(metadata.PackageNotFoundError):

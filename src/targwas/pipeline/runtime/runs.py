@@ -1,14 +1,15 @@
 """A record of the runs in an output folder, for what Snakemake alone would get wrong.
 
 Snakemake remembers the settings behind each file in the working directory's .snakemake folder, and
-judges inputs by their dates. It would take old results as current if the settings changed and the
-working directory too, or if an input was replaced by an older file.
+judges inputs by their dates. It would take old results as current if the settings or the code
+changed and the working directory too, or if an input was replaced by an older file.
 """
 
 import atexit
 import glob
 import hashlib
 import json
+import math
 import os
 import shutil
 import socket
@@ -25,8 +26,9 @@ import psutil
 from targwas.config.section import is_remote
 from targwas.errors import InputError
 from targwas.storage import buckets
+from targwas.version import source_fingerprint
 
-RECORD_VERSION = 1
+RECORD_VERSION = 2
 
 _STATE = Path(".snakemake", "targwas")
 _REDO = "or add --forceall to redo everything"
@@ -34,12 +36,13 @@ _REDO = "or add --forceall to redo everything"
 
 @dataclass(frozen=True)
 class Run:
-    """`workdir` identifies a .snakemake folder, and `settings` is a hash."""
+    """`workdir` identifies a .snakemake folder. `settings` and `code` are hashes."""
 
     workdir: str
     directory: str
     settings: str
     targets: str
+    code: str = ""  # not recorded by version 0.1
 
     @classmethod
     def here(cls, settings: str, targets: Iterable[str]) -> Self:
@@ -48,25 +51,38 @@ class Run:
             _STATE.mkdir(parents=True, exist_ok=True)
             _replace(token, uuid.uuid4().hex.encode())
         digest = hashlib.sha256(settings.encode()).hexdigest()
-        return cls(token.read_text(), str(Path.cwd()), digest, " ".join(sorted(targets)))
+        names = " ".join(sorted(targets))
+        return cls(token.read_text(), str(Path.cwd()), digest, names, source_fingerprint())
 
 
 @dataclass(frozen=True)
 class Record:
-    """The runs whose files may still be there, and each input's size and date at the last one."""
+    """The runs whose files may still be there, and each input's size and date at the last one.
+
+    `upgraded` is when the last run's code first ran here.
+    """
 
     runs: tuple[Run, ...] = ()
     inputs: tuple[tuple[str, int, int], ...] = ()
     written: float = 0
+    upgraded: float = 0
+
+    def trusted_since(self, run: Run) -> float:
+        """Files that were begun before this time may be the work of other code than `run`'s."""
+        if all(old.code == run.code for old in self.runs):
+            return 0
+        return self.upgraded if self.runs[-1].code == run.code else math.inf
 
     def refuse_stale(self, run: Run, output: str) -> None:
-        others = [old for old in self.runs if old.workdir != run.workdir]
-        if others and any(old.settings != run.settings for old in self.runs):
+        if self.trusted_since(run) == math.inf:  # everything is redone
+            return
+        alike = [old for old in self.runs if old.code == run.code]
+        others = [old for old in alike if old.workdir != run.workdir]
+        if others and any(old.settings != run.settings for old in alike):
             raise InputError(
-                f"{output} holds results of other settings, or of another version of targwas. "
-                f"They were run from {others[-1].directory}, and only the .snakemake folder of "
-                "that run can tell which are out of date. Run from there, choose another "
-                f"`output`, {_REDO}."
+                f"{output} holds results of other settings. They were run from "
+                f"{others[-1].directory}, and only the .snakemake folder of that run can tell "
+                f"which are out of date. Run from there, choose another `output`, {_REDO}."
             )
         for stamp in self.inputs:
             file = os.path.normpath(Path(output, stamp[0]))
@@ -80,12 +96,13 @@ class Record:
 
     def with_started(self, run: Run, inputs: Iterable[str], output: str) -> "Record":
         stamps = tuple(_stamp(file, output) for file in inputs if Path(file).is_file())
-        return Record((*(old for old in self.runs if old != run), run), stamps, time.time())
+        now, kept = time.time(), (old for old in self.runs if old != run)
+        return Record((*kept, run), stamps, now, min(self.trusted_since(run), int(now)))
 
     def with_finished(self, run: Run, inputs: Iterable[str], output: str) -> "Record":
         """Nothing is left of the earlier runs of the same targets."""
         kept = tuple(old for old in self.runs if old.targets != run.targets)
-        return Record(kept).with_started(run, inputs, output)
+        return Record((*kept, run), upgraded=self.upgraded).with_started(run, inputs, output)
 
 
 def read_file(location: str) -> bytes:
@@ -100,10 +117,10 @@ def read_file(location: str) -> bytes:
 def read_record(location: str) -> Record:
     content = read_file(location)
     keys = json.loads(content) if content else {}
-    if keys.get("version") != RECORD_VERSION:
+    if keys.get("version") not in (1, RECORD_VERSION):
         return Record()
     runs = tuple(Run(**run) for run in keys["runs"])
-    return Record(runs, tuple(map(tuple, keys["inputs"])), keys["written"])
+    return Record(runs, tuple(map(tuple, keys["inputs"])), keys["written"], keys.get("upgraded", 0))
 
 
 def write_record(record: Record, location: str) -> None:

@@ -1,19 +1,23 @@
-"""A place for compiled code that a read-only install and a cluster of mixed CPUs can use."""
+"""A place for compiled code that survives upgrades, read-only installs and mixed CPUs."""
 
 import hashlib
 import os
 import platform
 import re
+import sys
 import tempfile
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
-_KERNEL_IMPORT = re.compile(rb"\n(?:from|import) (?:numba|targwas\.scan\.kernels\.lanes)")
-_OWN_IMPORT = re.compile(rb"\nfrom targwas\.([\w.]+) import")
+from targwas.version import PACKAGE, code_files
+
+_HOLDS_KERNELS = re.compile(rb"(?:from|import) (?:numba|targwas[\w.]*\.kernels)")
+_OWN_IMPORT = re.compile(rb"from targwas([\w.]*) import (\([^)]*|.*)")
 
 
 def use_numba_cache() -> None:
-    """Point the processes that this one starts at a writable folder for this kind of CPU.
+    """Point numba, here and in child processes, at a folder for these kernels and this CPU.
 
     numba keys its cache by CPU, but two kinds of CPU that write one index at once can be given
     the same data file. A folder for each kind rules that out.
@@ -33,20 +37,29 @@ def use_numba_cache() -> None:
                 folder.mkdir(exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
                 os.environ["NUMBA_CACHE_DIR"] = str(folder)
+                if numba := sys.modules.get("numba"):
+                    numba.config.reload_config()
                 return
 
 
+@cache
 def _kernel_sources() -> str:
-    """numba notices a change to a kernel's own file, but not to what it takes from other files."""
-    package = Path(__file__).parents[2]
+    """A hash of the kernels and of all that they import.
+
+    numba notices a change to a kernel's own file, but not to what it takes from other files.
+    """
     sources = {
-        ".".join(path.relative_to(package).with_suffix("").parts).encode(): path.read_bytes()
-        for path in package.rglob("*.py")
+        f"/{name}".removesuffix(".py").removesuffix("/__init__").replace("/", ".").encode(): text
+        for name, text in code_files(PACKAGE)
     }
-    kernels = {name for name, text in sources.items() if _KERNEL_IMPORT.search(text)}
-    used = {module for name in kernels for module in _OWN_IMPORT.findall(sources[name])}
-    texts = (sources.get(name, b"") for name in sorted(kernels | used))
-    return hashlib.sha256(b"".join(texts)).hexdigest()[:12]
+    waiting = [name for name, text in sources.items() if _HOLDS_KERNELS.search(text)]
+    used = set()
+    while waiting:
+        if (name := waiting.pop()) in sources and name not in used:
+            used.add(name)
+            for module, names in _OWN_IMPORT.findall(sources[name]):
+                waiting += [module, *(module + b"." + each for each in re.findall(rb"\w+", names))]
+    return hashlib.sha256(b"".join(sources[name] for name in sorted(used))).hexdigest()[:12]
 
 
 def _cpu_kind() -> str:
