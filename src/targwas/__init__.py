@@ -6,6 +6,8 @@ What `__all__` names is the public API. Everything else is internal, and may cha
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from targwas.version import __version__
+
 if TYPE_CHECKING:
     from targwas.api.effects import AIE, ATE, CM, Effect
     from targwas.api.estimation import estimate
@@ -22,6 +24,7 @@ __all__ = [
     "NotEstimableError",
     "Result",
     "Transformed",
+    "__version__",
     "estimate",
 ]
 
