@@ -59,7 +59,7 @@ def write_config(folder, estimation=None, **changes):
         file=0, units=150, outcomes=1, treatments=1, estimands=1, components=2, cells=3
     )
     scan = EstimationConfig(estimators=("wtmle--glm",))
-    (chunk,) = cut("first", Sizes(600, 1, (chromosome,)), scan, pcs=2, bgen=False)
+    (chunk,) = cut("first", Sizes(600, 1, (chromosome,)), scan, pcs=2, reading=0.0005)
     estimation = {"chunk_minutes": 1.5 * chunk.seconds / 60, **(estimation or {})}
     (folder / "config.yaml").write_text(
         yaml.safe_dump(CONFIG | changes | {"estimation": estimation})

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from targwas.config.root import Config
 from targwas.config.section import is_remote, locations_in
 from targwas.errors import InputError
-from targwas.formats.genotypes.files import find_genotype_files, list_local
+from targwas.formats.genotypes.files import list_local
 from targwas.pipeline.relatedness.grm_plan import find_grm
 from targwas.storage import buckets
 from targwas.storage.stand_ins import make_stand_in
@@ -51,8 +51,7 @@ def mirrored(config: Config) -> Iterator[Config]:
 
 def _files(config: Config) -> tuple[list[str], list[str]]:
     """The files that patterns and prefixes stand for: those of calls, and their side files."""
-    keys = config.genotypes
-    files = find_genotype_files(keys.plink, keys.bgen, keys.sample_file, listing=_matches).all
+    files = config.genotypes.files(listing=_matches).all
     large, small = [file.data for file in files], [path for file in files for path in file.paths]
     if config.sieve.grm:
         grm = find_grm(config.sieve.grm, _exists)
