@@ -9,6 +9,8 @@ from targwas.config.pca import PcaConfig
 from targwas.config.sieve import SieveConfig
 from targwas.config.study import StudyConfig
 from targwas.estimators.choice import EstimatorName
+from targwas.estimators.methods import METHODS
+from targwas.learners.catalog import LEARNERS
 from targwas.report.page import Block, Notes
 from targwas.results.display import counted, listed
 
@@ -38,19 +40,6 @@ REFERENCES = {
     "Working Paper 322.",
 }
 
-_METHODS = {
-    "tmle": "targeted minimum loss-based estimation (TMLE)",
-    "wtmle": "weighted targeted minimum loss-based estimation (wTMLE)",
-    "ose": "the one-step estimator",
-}
-_LEARNERS = {
-    "glm": ("a generalised linear model", ""),
-    "glmnet": ("the lasso", ""),
-    "xgboost": ("gradient-boosted trees", "xgboost"),
-    "tunedxgboost": ("gradient-boosted trees tuned on held-out data", "xgboost"),
-    "hal": ("the highly adaptive lasso", "hal"),
-    "sl": ("a Super Learner", "sl"),
-}
 _ESTIMANDS = {
     "CM": "counterfactual means",
     "ATE": "average effects",
@@ -140,14 +129,13 @@ def _adjustment(study: StudyConfig, pca: PcaConfig, components: int) -> Iterator
 
 def _estimators(names: tuple[EstimatorName, ...], keys: EstimationConfig, cite: _Citations) -> str:
     def learner(name: str) -> str:
-        words, source = _LEARNERS[name]
+        words, source = LEARNERS[name].words, LEARNERS[name].source
         library = f" of {listed(keys.learners.sl.library)}" * (name == "sl")
         return f"{words} {cite(source)}{library}" if source else words
 
     def method(name: str) -> str:
-        if name.startswith("cv"):
-            return f"{_METHODS[name[2:]]}, cross-validated {cite('cv')}"
-        return _METHODS[name]
+        words = METHODS[name].words
+        return f"{words}, cross-validated {cite('cv')}" if METHODS[name].cross_validated else words
 
     clauses = []
     for q, g in dict.fromkeys((name.outcome_learner, name.propensity_learner) for name in names):
