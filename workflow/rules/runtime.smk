@@ -1,5 +1,7 @@
 from functools import cache
 
+from snakemake.settings.enums import RerunTrigger
+
 from targwas.pipeline.runtime import runs
 
 
@@ -22,7 +24,8 @@ def trusted_since():
 
 def redo_if_of_other_code(step, wildcards):
     """The rules' `settings` are not enough: another .snakemake folder may have recorded them."""
-    if since := plainly(trusted_since):
+    since = plainly(trusted_since)
+    if since and RerunTrigger.PARAMS in workflow.dag_settings.rerun_triggers:
         for file in step.expand_output(wildcards)[0]:
             made = workflow.persistence.metadata(file)
             if not made or (made.starttime or 0) < since:
