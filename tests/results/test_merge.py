@@ -21,6 +21,7 @@ from targwas.results.columns import plain
 from targwas.results.writing import schema_of, write_table
 
 ALL_COLUMNS = (*columns.NEGATIVE_CONTROLS, *columns.SIEVE_TESTS)
+RELEASED_TESTS = [c.name for c in columns.TESTS if c.name not in (*columns.OPTIONAL, "q_value")]
 ADJUSTERS = {"fdr_bh": benjamini_hochberg, "bonferroni": bonferroni}
 
 
@@ -158,3 +159,15 @@ def test_the_summary_counts_hits_gives_inflation_and_ranks_past_underflow(tmp_pa
     first, second = lines[lines.index("Top results") + 2 :][:2]
     assert first == "[2J rs1 ATE wtmle--glm 1.0e-900 <1e-300"
     assert second == "bmi rs0 ATE wtmle--glm 3.2e-401 <1e-300"
+
+
+def test_each_scale_is_a_family_and_a_piece_with_none_is_on_the_difference_scale(tmp_path):
+    rows = made_up_tests(200, scale=["difference"] * 120 + ["odds_ratio"] * 80)
+    old, new = write_pieces(tmp_path, rows, [70])
+    pq.write_table(pq.read_table(old).select(RELEASED_TESTS), old)
+    files = tmp_path / "tests.parquet", tmp_path / "tests.tsv.gz"
+    merge.merge_tests([old, new], *files, Multiplicity("p_value"), sieve=False)
+    tests = pd.read_parquet(files[0])
+    assert list(tests["scale"]) == list(rows["scale"])
+    expected = by_family(rows, "p_value", ["estimator", "type", "scale"])
+    assert tests["q_value"].tolist() == pytest.approx(expected)

@@ -34,7 +34,7 @@ SUBGROUP = plain("subgroup", "text", "The subgroup analysed; empty for the whole
 
 IDENTITY = (
     plain("estimand_id", "text", "Names the joint estimand and its outcome; joins the tables."),
-    plain("type", "text", "CM, ATE, AIE or, in `estimates`, ALLELIC_DIFFERENCE."),
+    plain("type", "text", "CM, ATE, AIE, PER_ALLELE or, in `estimates`, ALLELIC_DIFFERENCE."),
     plain("outcome", "text", "The trait."),
     plain("treatments", "text", "The variants and exposures, joined with `;`."),
     plain("chromosome", "text", "Chromosome of the first variant among the treatments."),
@@ -53,11 +53,47 @@ P_VALUES = (
 
 FLAGS = plain("flags", "text", "Reasons for care, joined with `;`; empty if there is none.")
 
+#: The `scale` of a row that names none.
+DIFFERENCE_SCALE = "difference"
+
+SCALE = plain("scale", "text", "`difference`, `risk_ratio` or `odds_ratio`.")
+TRANSFORM = plain("transform", "text", "The trait's: `inverse_normal`, `log` or empty.")
+
+_CONTEXT = (
+    SCALE,
+    TRANSFORM,
+    counts("n_averaged", "integer", "People averaged over; above `n` if outcomes were weighted."),
+    counts(
+        "call_rate", "number", "Share of the cohort with a call or dosage of the first variant."
+    ),
+    plain("info", "number", "Its imputation quality; empty for hard calls."),
+    plain("ctmle_chosen", "text", "The candidates that `ctmle` adjusted for, joined with `;`."),
+    plain("ctmle_linked", "text", "Those too tightly linked to the variant to be told from it."),
+)
+
+_CALIBRATED_INTERVAL = (
+    plain(
+        "ci_low_calibrated", "number", "Lower end of the 95% interval that agrees with `p_value`."
+    ),
+    plain("ci_high_calibrated", "number", "Its upper end."),
+)
+
+_SIEVE_CALIBRATED_INTERVAL = (
+    plain("ci_low_calibrated_sieve", "number", "Lower end of the one that agrees with `p_sieve`."),
+    plain("ci_high_calibrated_sieve", "number", "Its upper end."),
+)
+
+#: A piece, or a table of version 0.1, may lack these. They are then empty.
+OPTIONAL = {
+    column.name: column
+    for column in (*_CONTEXT, *_CALIBRATED_INTERVAL, *_SIEVE_CALIBRATED_INTERVAL)
+}
+
 ESTIMATES = (
     *IDENTITY,
     plain("control", "text", "Each treatment's level before the change; empty for a CM."),
     plain("case", "text", "Each treatment's level after the change."),
-    plain("estimate", "number", "The targeted estimate, in the trait's units or as a risk."),
+    plain("estimate", "number", "In the trait's units or as a risk; on a ratio scale, the log."),
     plain("std_error", "number", "Its standard error, from the influence curve."),
     plain("ci_low", "number", "Lower end of the 95% Wald interval."),
     plain("ci_high", "number", "Upper end of the 95% Wald interval."),
@@ -68,6 +104,8 @@ ESTIMATES = (
     counts("min_cell_ess", "number", "Smallest effective size (Σw)²/Σw² of a cell, w being 1/g."),
     counts("n_floored", "integer", "People in the contrast's cells whose propensity was floored."),
     FLAGS,
+    *_CALIBRATED_INTERVAL,
+    *_CONTEXT,
 )
 
 TESTS = (
@@ -75,20 +113,22 @@ TESTS = (
     counts("minor_allele_frequency", "number", "Of the first variant, in the cohort."),
     plain("df", "integer", "Linearly independent components in the joint test."),
     *P_VALUES,
-    plain("q_value", "number", "P-value adjusted over the tests of one estimator and type."),
+    plain("q_value", "number", "P-value adjusted within one estimator, type and scale."),
     plain("covariance", "numbers", "The components' covariance, row by row, as in `estimates`."),
     FLAGS,
+    *_CONTEXT,
 )
 
 SKIPPED = (
     plain("outcome", "text", "The trait; empty where the reason holds for every trait."),
     plain("treatments", "text", "The variants and exposures; empty where it holds for all."),
     SUBGROUP,
-    plain("type", "text", "CM, ATE or AIE; empty where it holds for every type."),
+    plain("type", "text", "CM, ATE, AIE or PER_ALLELE; empty where it holds for every type."),
     plain("control", "text", "Set where one component was skipped and not the whole estimand."),
     plain("case", "text", "As `control`."),
     plain("estimator", "text", "Set where only one estimator failed."),
     counts("reason", "text", "Why: a short cause, then `: ` and the details."),
+    plain("scale", "text", "The estimand's scale; empty where it holds for every scale."),
 )
 
 PERMUTATION = (
@@ -114,6 +154,7 @@ SIEVE_ESTIMATES = (
     plain("ci_high_sieve", "number", "Upper end of its 95% Wald interval."),
     *SIEVE_P_VALUES,
     TAU,
+    *_SIEVE_CALIBRATED_INTERVAL,
 )
 
 SIEVE_TESTS = (

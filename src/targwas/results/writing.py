@@ -1,7 +1,7 @@
 """Write a result table: Parquet with its format version, and a .tsv.gz twin."""
 
 import gzip
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from targwas.results.columns import FORMAT_KEY, FORMAT_VERSION, Column
+from targwas.results.columns import DIFFERENCE_SCALE, FORMAT_KEY, FORMAT_VERSION, OPTIONAL, Column
 
 _TYPES = {
     "text": pa.string(),
@@ -51,10 +51,30 @@ def write_table(
 
 
 def conformed(batch: pa.Table | pd.DataFrame, schema: pa.Schema) -> pa.Table:
+    """`batch` in the columns and types of `schema`. It may lack those of `OPTIONAL`."""
     if isinstance(batch, pd.DataFrame):
-        batch = pa.Table.from_pandas(batch[schema.names], preserve_index=False)
-    columns = [_without_nan(batch[field.name]).cast(field.type) for field in schema]
+        given = batch[held(schema.names, list(batch))]
+        batch = pa.Table.from_pandas(given, preserve_index=False)
+    names = held(schema.names, batch.column_names)
+    columns = [
+        _without_nan(batch[field.name]).cast(field.type)
+        if field.name in names
+        else pa.nulls(len(batch), field.type)
+        for field in schema
+    ]
     return pa.table(columns, schema=schema)
+
+
+def held(wanted: Sequence[str], present: Collection[str]) -> list[str]:
+    """The `wanted` columns, less the optional ones that are not `present`."""
+    return [name for name in wanted if name in present or name not in OPTIONAL]
+
+
+def with_scale(table: pa.Table) -> pa.Table:
+    """Estimates or tests in which each row names its `scale`."""
+    scale = table["scale"]
+    named = pc.if_else(pc.not_equal(scale, "").fill_null(False), scale, DIFFERENCE_SCALE)
+    return table.set_column(table.column_names.index("scale"), "scale", named)
 
 
 def _without_nan(column: pa.ChunkedArray) -> pa.ChunkedArray:

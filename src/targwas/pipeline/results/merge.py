@@ -12,7 +12,7 @@ from targwas.arrays import Floats, Ints
 from targwas.inference.fdr import benjamini_hochberg, bonferroni
 from targwas.results import columns
 from targwas.results.columns import Column
-from targwas.results.writing import conformed, schema_of, write_table
+from targwas.results.writing import conformed, held, schema_of, with_scale, write_table
 
 BATCH_ROWS = 100_000
 
@@ -30,7 +30,7 @@ class Multiplicity:
 
 def merge_estimates(pieces: Sequence[Path], parquet: Path, twin: Path, *, sieve: bool) -> None:
     wanted = (*columns.ESTIMATES, *(columns.SIEVE_ESTIMATES if sieve else ()))
-    write_table(read_batches(pieces, wanted), wanted, parquet, twin)
+    write_table(map(with_scale, read_batches(pieces, wanted)), wanted, parquet, twin)
 
 
 def merge_skipped(pieces: Sequence[Path], parquet: Path, twin: Path) -> None:
@@ -41,48 +41,49 @@ def merge_tests(
     pieces: Sequence[Path], parquet: Path, twin: Path, multiplicity: Multiplicity, *, sieve: bool
 ) -> None:
     wanted = (*columns.TESTS, *(columns.SIEVE_TESTS if sieve else ()))
-    write_table(_with_q_values(pieces, wanted, multiplicity, ("type",)), wanted, parquet, twin)
+    write_table(_with_q_values(pieces, wanted, multiplicity), wanted, parquet, twin)
 
 
 def merge_negative_controls(
     pieces: Sequence[Path], parquet: Path, twin: Path, multiplicity: Multiplicity
 ) -> None:
     """Each permutation is a study of its own, with its own families of tests."""
-    wanted, family = columns.NEGATIVE_CONTROLS, ("type", "permuted", "permutation")
-    write_table(_with_q_values(pieces, wanted, multiplicity, family), wanted, parquet, twin)
+    wanted, apart = columns.NEGATIVE_CONTROLS, ("permuted", "permutation")
+    write_table(_with_q_values(pieces, wanted, multiplicity, apart), wanted, parquet, twin)
 
 
 def read_batches(pieces: Iterable[Path], wanted: Sequence[Column]) -> Iterator[pa.Table]:
     """Batches of about `BATCH_ROWS`, however large or small the pieces are."""
     schema = schema_of(wanted)
-    held: list[pa.Table] = []
+    waiting: list[pa.Table] = []
     rows = 0
     for piece in pieces:
         with pq.ParquetFile(piece) as file:
             if not file.metadata.num_rows:
                 continue
-            for batch in file.iter_batches(BATCH_ROWS, columns=schema.names, use_threads=False):
-                held.append(conformed(pa.table(batch), schema))
+            names = held(schema.names, file.schema_arrow.names)
+            for batch in file.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
+                waiting.append(conformed(pa.table(batch), schema))
                 rows += len(batch)
                 if rows >= BATCH_ROWS:
-                    yield pa.concat_tables(held)
-                    held, rows = [], 0
-    if held:
-        yield pa.concat_tables(held)
+                    yield pa.concat_tables(waiting)
+                    waiting, rows = [], 0
+    if waiting:
+        yield pa.concat_tables(waiting)
 
 
 def _with_q_values(
     pieces: Sequence[Path],
     wanted: Sequence[Column],
     multiplicity: Multiplicity,
-    family: tuple[str, ...],
+    apart: tuple[str, ...] = (),
 ) -> Iterator[pa.Table]:
-    keys = ("estimator", *family)
+    keys = ("estimator", "type", "scale", *apart)
     needed = [column for column in wanted if column.name in (*keys, multiplicity.p)]
-    q = _q_values(read_batches(pieces, needed), keys, multiplicity)
+    q = _q_values(map(with_scale, read_batches(pieces, needed)), keys, multiplicity)
     start = 0
     for batch in read_batches(pieces, [column for column in wanted if column.name != "q_value"]):
-        yield batch.append_column("q_value", pa.array(q[start : start + len(batch)]))
+        yield with_scale(batch).append_column("q_value", pa.array(q[start : start + len(batch)]))
         start += len(batch)
 
 
