@@ -65,7 +65,7 @@ def as_pgen(bed, prefix):
 @pytest.mark.slow
 def test_bed_pgen_and_bgen_give_the_same_pcs_labels_and_estimates(tmp_path, reference_data):
     public = reference_data / "1000g"
-    beds = find_genotype_files(str(public / "unphased_bed/ukb_chr{1..2}")).plink
+    beds = find_genotype_files(str(public / "unphased_bed/ukb_chr{1..2}")).all
     for number, bed in enumerate(beds):
         as_pgen(bed, tmp_path / f"chr{number}")
     ids = read_samples(beds[0]).people.iid.to_pylist()

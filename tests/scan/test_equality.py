@@ -1,5 +1,7 @@
 """The compiled path gives the readable estimators' numbers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -172,3 +174,36 @@ def test_influence_curves(place):
         analysed = ours[~np.isnan(ours[:, 0])]
         assert len(analysed) == test.n
         np.testing.assert_allclose(np.cov(analysed.T).ravel() / test.n, test.covariance, rtol=1e-4)
+
+
+def test_scores_are_further_covariates_of_their_own_outcome(kernels_only):
+    calls, outcomes, adjustment = simulate(10, 3000, 2, missing=0.02)
+    noise = np.random.default_rng(10).normal(size=(3000, 1))
+    scores = [np.nan_to_num(each.values)[:, None] + 5 * noise for each in outcomes]
+    scored = [replace(each, scores=own) for each, own in zip(outcomes, scores, strict=True)]
+    arguments = [calls], [*scored, *outcomes], [VARIANT_EFFECT], adjustment
+    compiled = kernels_only(analyse_variants, *arguments, glm_settings())
+    assert_same_tables(compiled, analyse_variants(*arguments, glm_settings(compiled=False)))
+    for place, outcome in enumerate(outcomes):
+        wider = replace(adjustment, covariates=np.hstack([adjustment.covariates, scores[place]]))
+        plain = analyse_variants([calls], [outcome], [VARIANT_EFFECT], wider, glm_settings())
+        ours = compiled.estimates.query(f"outcome == {place}")
+        np.testing.assert_allclose(ours.estimate, plain.estimates.estimate, rtol=1e-6)
+
+
+def test_the_homozygotes_stand_in_only_where_heterozygotes_are_rare(kernels_only):
+    calls, outcomes, adjustment = simulate(11, 3000, 3)
+    calls[0] = np.where(calls[0] == 1, 2, calls[0])
+    calls[0, :3] = 1
+    calls[1] = np.minimum(calls[1], 1)
+    homozygotes = average_effect((0,), (2,))
+    arguments = [calls], outcomes, [replace(VARIANT_EFFECT, substitutes=(homozygotes,))], adjustment
+    compiled = kernels_only(analyse_variants, *arguments, glm_settings())
+    assert_same_tables(compiled, analyse_variants(*arguments, glm_settings(compiled=False)))
+    components = compiled.estimates.groupby("unit").component.agg(set).to_dict()
+    assert components == {0: {2}, 1: {0}, 2: {0, 1, -1}}
+    assert compiled.skipped.groupby("unit").component.agg(set).to_dict() == {0: {0, 1}, 1: {1}}
+    asked = analyse_traits(
+        calls[:1], outcomes, [JointEstimand((homozygotes,))], adjustment, glm_settings()
+    )
+    np.testing.assert_allclose(compiled.tests.query("unit == 0").p_value, asked.tests.p_value, 1e-4)

@@ -7,7 +7,7 @@ import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.choice import Estimator
-from targwas.estimators.estimands import Cell, JointEstimand, sign_matrix
+from targwas.estimators.estimands import Cell, JointEstimand, independent_rows, sign_matrix
 from targwas.estimators.methods import Fluctuation
 from targwas.estimators.positivity import both_classes_seen, frequent_enough
 from targwas.inference.calibrated.cell_means import CellMeans
@@ -66,6 +66,7 @@ class Support:
 
     census: Census
     positivity: float
+    estimands: Sequence[JointEstimand]
     signs: list[Floats]
     frequent: list[Mask]
     kept: list[Mask]
@@ -78,12 +79,15 @@ class Support:
         census: Census,
         positivity: float,
     ) -> "Support":
-        signs = [sign_matrix(estimand.components, cells) for estimand in estimands]
-        kept = frequent = [frequent_enough(s, census.counts, census.n, positivity) for s in signs]
+        signs = [sign_matrix(estimand.contrasts, cells) for estimand in estimands]
+        kept = frequent = [
+            _needed(frequent_enough(s, census.counts, census.n, positivity), s, len(e.components))
+            for s, e in zip(signs, estimands, strict=True)
+        ]
         if census.cases is not None:
             varied = [both_classes_seen(s, census.counts, census.cases) for s in signs]
             kept = [first & second for first, second in zip(frequent, varied, strict=True)]
-        return cls(census, positivity, signs, frequent, kept)
+        return cls(census, positivity, estimands, signs, frequent, kept)
 
     @property
     def used(self) -> Mask:
@@ -97,3 +101,13 @@ class Support:
             frequent=[each[analyses] for each in self.frequent],
             kept=[each[analyses] for each in self.kept],
         )
+
+
+def _needed(frequent: Mask, signs: Floats, components: int) -> Mask:
+    """Without the substitutes that the frequent contrasts before them add up to."""
+    needed = frequent & (np.arange(len(signs)) < components)
+    for pattern in np.unique(frequent[frequent[:, components:].any(axis=1)], axis=0):
+        rows = np.flatnonzero(pattern)
+        alike = (frequent == pattern).all(axis=1)
+        needed[np.ix_(alike, rows[independent_rows(signs[rows])])] = True
+    return needed

@@ -27,7 +27,7 @@ class Inquiry:
     ) -> None:
         self.estimands, self._settings = estimands, treatments.settings
         self._analysis = OutcomeAnalysis(treatments, outcome)
-        named = named_cells(each for estimand in estimands for each in estimand.components)
+        named = named_cells(each for estimand in estimands for each in estimand.contrasts)
         census = self._analysis.census(named)
         self.support = Support.of(estimands, named, census, self._settings.positivity)
         self._cells = [cell for cell, used in zip(named, self.support.used[0], strict=True) if used]
@@ -64,7 +64,7 @@ class Inquiry:
         return self._fit(index, estimator).curves(estimator, self._signs(index))
 
     def _signs(self, index: int) -> Floats:
-        signs = sign_matrix(self.estimands[index].components, self._cells)
+        signs = sign_matrix(self.estimands[index].contrasts, self._cells)
         return signs[np.asarray(self.support.kept[index][0])]
 
     def _fit(self, index: int, estimator: Estimator) -> Fits:

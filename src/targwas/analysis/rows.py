@@ -19,9 +19,10 @@ def record_unsupported(tables: TableBuilder, keys: Keys, support: Support) -> No
     census, positivity = support.census, support.positivity
     for index, signs in enumerate(support.signs):
         frequent, kept = support.frequent[index], support.kept[index]
-        rarest = np.column_stack([census.counts[:, row != 0].min(axis=1) for row in signs])
+        asked = len(support.estimands[index].components)
+        rarest = np.column_stack([census.counts[:, row != 0].min(axis=1) for row in signs[:asked]])
         whole = kept.sum(axis=1) == 0
-        listed = ~kept & ~whole[:, None]
+        listed = ~kept[:, :asked] & ~whole[:, None]
         listed[whole, rarest[whole].argmax(axis=1)] = True  # the one that came nearest
         analyses, components = np.nonzero(listed)
         reasons = [
@@ -52,13 +53,16 @@ def record_results(
 ) -> None:
     """Estimate and test the components `kept` (m, p), by estimators that share `fits`."""
     flags = flag_cells(fits.census, fits.overlap, fits.means, fits.collinear)
-    all_signs = sign_matrix(estimand.components, fits.cells)
+    all_signs = sign_matrix(estimand.contrasts, fits.cells)
     for pattern in np.unique(kept[kept.any(axis=1)], axis=0):
         analyses = np.flatnonzero((kept == pattern).all(axis=1))
         signs, components = all_signs[pattern], np.flatnonzero(pattern).tolist()
         reported = np.eye(len(signs))
-        if estimand.difference and pattern.all():
-            reported, components = np.vstack([reported, [-1, 1]]), [*components, DIFFERENCE]
+        if estimand.difference and pattern[:2].all():
+            reported, components = (
+                np.vstack([reported, reported[1] - reported[0]]),
+                [*components, DIFFERENCE],
+            )
         joint = independent_rows(signs)
         hypotheses = [*(reported @ signs)[:, None], signs[joint]]
         log_p = _calibrate(fits, analyses, hypotheses)

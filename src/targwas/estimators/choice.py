@@ -1,7 +1,7 @@
 """Which estimator to run, with which learners. Light to import: the config reads it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from targwas.errors import InputError
 from targwas.estimators.methods import METHODS, Fluctuation, Method
@@ -54,13 +54,15 @@ class Settings:
     """How to estimate.
 
     A component is estimated only if each of its cells holds at least `positivity` of the rows
-    analysed. `propensity_bound` replaces the default floor of the propensity.
+    analysed. `propensity_bound` replaces the default floor of the propensity. With
+    `missing_outcomes` at `weight`, people whose outcome is missing are averaged over too.
     """
 
     estimators: tuple[Estimator, ...]
     positivity: float = 0.01
     propensity_bound: float | None = None
     seed: int = 0
+    missing_outcomes: Literal["drop", "weight"] = "drop"
 
 
 def parse_estimators(text: str) -> list[EstimatorName]:

@@ -1,6 +1,8 @@
 """The arrays that an analysis takes. All have one row for each of the same N people."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from targwas.arrays import Floats
 
@@ -21,14 +23,22 @@ class Adjustment:
             return list(range(self.confounders.shape[1]))
         return list(self.confounders_of[treatment])
 
+    def of_outcome(self, outcome: "Outcome") -> "Adjustment":
+        """With the outcome's scores as the last covariates."""
+        if outcome.scores is None:
+            return self
+        return replace(self, covariates=np.hstack([self.covariates, outcome.scores]))
+
 
 @dataclass(frozen=True)
 class Outcome:
     """Y (N,), with NaN where missing; 0 or 1 if `binary`.
 
-    `prevalence` is the population's share of cases, for a case-control sample.
+    `prevalence` is the population's share of cases, for a case-control sample. `scores` (N, s) are
+    predictions of Y that enter its Q as further covariates.
     """
 
     values: Floats
     binary: bool
     prevalence: float | None = None
+    scores: Floats | None = None

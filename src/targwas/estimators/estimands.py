@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Literal
 
 import numpy as np
 
 from targwas.arrays import Codes, Floats
 
 Cell = tuple[int, ...]
+Scale = Literal["difference", "risk_ratio", "odds_ratio"]
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,20 @@ class JointEstimand:
     """Components that are estimated, and tested, together.
 
     With `difference`, there are two components and the second less the first is reported too:
-    for a variant, the allelic difference.
+    for a variant, the allelic difference. `substitutes`, such as one homozygote against the other,
+    are estimated only where the components that are kept do not add up to them. On a ratio
+    `scale`, the signs apply to the logarithms or the logits of the cells' means.
     """
 
     components: tuple[Contrast, ...]
     difference: bool = False
+    substitutes: tuple[Contrast, ...] = ()
+    scale: Scale = "difference"
+
+    @property
+    def contrasts(self) -> tuple[Contrast, ...]:
+        """In the order in which the results number them."""
+        return self.components + self.substitutes
 
 
 #: Both changes of a variant whose levels count minor alleles.
@@ -67,7 +78,7 @@ def sign_matrix(contrasts: Sequence[Contrast], cells: Sequence[Cell]) -> Floats:
 
 def count_levels(treatments: Codes, estimands: Iterable[JointEstimand]) -> tuple[int, ...]:
     """How many levels each of the treatments (k, N) has: those seen, and those asked about."""
-    asked = named_cells(each for estimand in estimands for each in estimand.components)
+    asked = named_cells(each for estimand in estimands for each in estimand.contrasts)
     return tuple((np.max([treatments.max(axis=1, initial=0), *asked], axis=0) + 1).tolist())
 
 

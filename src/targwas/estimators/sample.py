@@ -47,6 +47,7 @@ def complete_in_treatments(treatments: Codes, adjustment: Adjustment) -> Mask:
 def select_sample(
     treatments: Codes, levels: tuple[int, ...], outcome: Outcome, adjustment: Adjustment
 ) -> Sample:
+    adjustment = adjustment.of_outcome(outcome)
     rows = np.flatnonzero(
         complete_in_treatments(treatments, adjustment)
         & ~np.isnan(adjustment.covariates).any(axis=1)

@@ -5,8 +5,7 @@ cannot vouch for a fit, the analysis is marked for the readable path.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from math import prod
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from targwas.analysis.fits import Estimates, Fits, Support
 from targwas.arrays import Codes, Floats, Ints, Mask
 from targwas.estimators.choice import Estimator, Settings
-from targwas.estimators.data import Adjustment
+from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand
 from targwas.estimators.methods import METHODS, Fluctuation
 from targwas.estimators.positivity import propensity_floor
@@ -28,7 +27,7 @@ from targwas.scan.outcome_fit import OutcomeFit, Problems
 from targwas.scan.propensity import InversePropensity, fit_weights, with_intercept
 from targwas.scan.targeting import target
 from targwas.scan.tiles import Columns, Pairs, tile_codes
-from targwas.scan.traits import Traits
+from targwas.scan.traits import Traits, prepare_traits
 
 #: A cell's number is an int8.
 MAX_CELLS = 127
@@ -50,30 +49,34 @@ def compiles(estimator: Estimator, levels: tuple[int, ...]) -> bool:
     return plain and prod(levels) <= MAX_CELLS
 
 
-@dataclass(frozen=True)
 class Background:
-    """The confounders and covariates in tiles: Q's columns, and each link of g's."""
+    """The confounders and covariates in tiles: each link of g's columns, and Q's."""
 
-    columns: Columns
-    links: list[Columns]
-    levels: tuple[int, ...]
-    confounded: Mask
-    complete: Mask
-    width: int
-
-    @classmethod
-    def of(cls, adjustment: Adjustment, levels: tuple[int, ...]) -> "Background":
-        confounded = ~np.isnan(adjustment.confounders.sum(axis=1))
-        complete = confounded & ~np.isnan(adjustment.covariates.sum(axis=1))
-        links = [
+    def __init__(self, adjustment: Adjustment, levels: tuple[int, ...]) -> None:
+        self.adjustment, self.levels = adjustment, levels
+        self.confounded: Mask = ~np.isnan(adjustment.confounders.sum(axis=1))
+        self.links = [
             with_intercept(
-                Columns.of(adjustment.confounders[:, adjustment.columns_of(j)], confounded),
+                Columns.of(adjustment.confounders[:, adjustment.columns_of(j)], self.confounded),
                 extra=sum(levels[:j]) - j,
             )
             for j in range(len(levels))
         ]
+
+    def traits(self, outcomes: Sequence[Outcome], *, many_variants: bool = False) -> Traits:
+        """Outcomes of one kind. One that has scores has columns of its own, and comes alone."""
+        own = self.adjustment.of_outcome(outcomes[0])
+        columns, complete = self._shared if own is self.adjustment else self._columns(own)
+        return prepare_traits(outcomes, columns, complete, many_variants=many_variants)
+
+    @cached_property
+    def _shared(self) -> tuple[Columns, Mask]:
+        return self._columns(self.adjustment)
+
+    def _columns(self, adjustment: Adjustment) -> tuple[Columns, Mask]:
+        complete = self.confounded & ~np.isnan(adjustment.covariates.sum(axis=1))
         both = np.hstack([adjustment.confounders, adjustment.covariates])
-        return cls(Columns.of(both, complete), links, levels, confounded, complete, both.shape[1])
+        return Columns.of(both, complete), complete
 
 
 class Batch:
@@ -120,7 +123,7 @@ class Batch:
         census, used = support.census, support.used
         weights, counts, n = self._propensity(), census.counts, census.n[:, None]
         floor = propensity_floor(n, counts / n, self.settings.propensity_bound)
-        caps, x = 1 / np.maximum(floor, 1e-30), self.background.columns.x
+        caps, x = 1 / np.maximum(floor, 1e-30), traits.x
         sums = cell_sums(pairs, traits.patterns, x, weights.own, caps, binary=traits.binary)
         moments, floored = sums.moments[..., :4], sums.moments[..., 4].astype(int)
         moments[counts == 0] = 1
@@ -138,7 +141,7 @@ class Batch:
             usable = (size > 0) & (added < ILL_CONDITIONED) & np.isfinite(moments[..., 3])
         sound = fit.sound & weights.converged[pairs.sets] & (usable | ~used).all(axis=1)
         overlap = Overlap(moments[..., 0] ** 2 / moments[..., 1], moments[..., 0] / n, floored)
-        collinear = traits.rank[pairs.traits] < self.background.width
+        collinear = traits.rank[pairs.traits] < traits.width
         estimate = partial(self._estimate, traits, problems, fit, census.n)
         return Fits(self.cells, census, overlap, fit.means, collinear, estimate), sound
 
@@ -176,7 +179,7 @@ class Batch:
             raise UnconvergedError(analyses[failed])
         which = problems.pairs.traits[analyses]
         scale, level = traits.scale[which, None], traits.centre[which, None] * signs.sum(axis=1)
-        people = len(self.background.complete)
+        people = len(self.background.confounded)
         return Estimates(
             level + scale * found.value,
             level + scale * found.plug_in,

@@ -9,7 +9,6 @@ from targwas.estimators.choice import Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand, count_levels
 from targwas.scan.compiled import Background, Batch, UnconvergedError, compiles
-from targwas.scan.traits import prepare_traits
 
 
 class InfluenceCurves:
@@ -43,9 +42,9 @@ class InfluenceCurves:
         self, treatments: Codes, levels: tuple[int, ...], outcome: Outcome, estimand: JointEstimand
     ) -> tuple[Fits, Floats] | None:
         if levels not in self._backgrounds:
-            self._backgrounds[levels] = Background.of(self._adjustment, levels)
+            self._backgrounds[levels] = Background(self._adjustment, levels)
         background = self._backgrounds[levels]
-        traits = prepare_traits([outcome], background.columns, background.complete)
+        traits = background.traits([outcome])
         batch = Batch(background, treatments[:1], treatments[1:], self._settings)
         pairs, support = batch.support(traits, [estimand])
         if not support.used.any():

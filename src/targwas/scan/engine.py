@@ -21,7 +21,7 @@ from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand, count_levels
 from targwas.estimators.methods import Fluctuation
 from targwas.scan.compiled import Background, Batch, UnconvergedError, compiles
-from targwas.scan.traits import Traits, prepare_traits
+from targwas.scan.traits import Traits
 
 #: A batch of variants, or of traits, holds about this many values for each array it needs.
 BATCH_VALUES = 1 << 24
@@ -79,6 +79,9 @@ def _grouped(outcomes: Iterable[Outcome], size: int) -> Iterator[Numbered]:
     """Groups of outcomes that the kernels can take together."""
     pending: dict[tuple[bool, bool], Numbered] = {}
     for place, outcome in enumerate(outcomes):
+        if outcome.scores is not None:
+            yield [(place, outcome)]
+            continue
         kind = outcome.binary, outcome.prevalence is None
         pending.setdefault(kind, []).append((place, outcome))
         if len(pending[kind]) == size:
@@ -106,15 +109,13 @@ class _Run:
 
     @cached_property
     def background(self) -> Background:
-        return Background.of(self.adjustment, self.levels)
+        return Background(self.adjustment, self.levels)
 
     def prepare(self, group: Numbered, *, many_variants: bool) -> Traits | None:
         if not self.compiled or group[0][1].prevalence is not None:
             return None
         outcomes = [outcome for _, outcome in group]
-        return prepare_traits(
-            outcomes, self.background.columns, self.background.complete, many_variants=many_variants
-        )
+        return self.background.traits(outcomes, many_variants=many_variants)
 
 
 class _Block:

@@ -34,7 +34,7 @@ def with_intercept(confounders: Columns, extra: int = 0) -> Columns:
     x = empty_columns(len(confounders.x), 1 + confounders.rank + extra)
     x[:, 0] = 1
     x[:, 1 : 1 + confounders.rank] = confounders.x[:, : confounders.rank]
-    return Columns(x, confounders.rank)
+    return Columns(x, confounders.rank, confounders.width)
 
 
 def fit_weights(

@@ -40,10 +40,14 @@ def empty_columns(tiles: int, width: int) -> Floats:
 
 @dataclass(frozen=True)
 class Columns:
-    """`rank` orthonormal columns, then zeros: (tiles, p, TILE). Incomplete rows are all zeros."""
+    """`rank` orthonormal columns, then zeros: (tiles, p, TILE). Incomplete rows are all zeros.
+
+    `width` counts the columns that were given, the collinear ones too.
+    """
 
     x: Floats
     rank: int
+    width: int
 
     @classmethod
     def of(cls, values: Floats, complete: Mask) -> "Columns":
@@ -57,7 +61,7 @@ class Columns:
                 values[people][complete[people]]
             )
             x[first : first + 64, : basis.rank] = block.reshape(len(block) // TILE, TILE, -1).mT
-        return cls(x, basis.rank)
+        return cls(x, basis.rank, values.shape[1])
 
 
 @dataclass(frozen=True)

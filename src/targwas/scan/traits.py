@@ -23,11 +23,14 @@ from targwas.scan.tiles import Columns, Pairs, aligned_zeros
 class Traits:
     """Traits of one kind, on the people with complete confounders and covariates.
 
+    `x` holds Q's columns in tiles, of which `width` were given.
     A continuous one is `centre + scale * y`; `y` is empty for binary ones, and `start` then holds
     the intercept and slopes of the model without treatments, or a guess at them. `flat` counts the
     directions in which the columns hardly vary among a trait's people.
     """
 
+    x: Floats
+    width: int
     status: Codes
     y: Floats
     centre: Floats
@@ -83,4 +86,4 @@ def prepare_traits(
         start, information = fit_logistic(alone, columns.x, counts, cases, start)
         start[information[:, 0, 0] < 1] = np.nan  # next to no information: float32 will not do
     rank, flat = (spread > DAMPING).sum(axis=1), (spread < SEPARATED).sum(axis=1)
-    return Traits(status, y, centre, scale, start, patterns, rank, flat)
+    return Traits(columns.x, columns.width, status, y, centre, scale, start, patterns, rank, flat)

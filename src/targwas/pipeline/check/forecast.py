@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from targwas.config.root import Config
-from targwas.formats.genotypes.files import find_genotype_files
 from targwas.formats.genotypes.reader import count_variants
 from targwas.pipeline.check.inputs import InputCheck
 from targwas.pipeline.check.pca import pca_cost
@@ -24,8 +23,8 @@ RESULT_JOBS = 8
 
 def forecast(config: Config, inputs: InputCheck, preview: Preview) -> dict[str, Cost]:
     assert inputs.cohort is not None
-    keys, chunks, people = config.genotypes, preview.chunks, len(inputs.cohort.people)
-    files = find_genotype_files(keys.plink, keys.bgen, keys.sample_file)
+    chunks, people = preview.chunks, len(inputs.cohort.people)
+    files = config.genotypes.files()
     variants = sum(map(count_variants, files.for_pca))
     table_mb = 8e-6 * people * len(inputs.columns)
     tests = sum(chunk.tests for chunk in chunks) * len(config.estimation.first_stage().names)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from targwas.config.genotypes import GenotypesConfig
 from targwas.config.traits import TraitsConfig
-from targwas.formats.genotypes.files import GenotypeFile, find_genotype_files
+from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import count_variants, read_variants
 from targwas.formats.genotypes.variants import Search, find_variants
 from targwas.formats.tables.trait import MAX_LEVELS
@@ -47,7 +47,7 @@ def check_inputs(
     faults = Faults()
     files = tables = groups = cohort = None
     with faults.gathering():
-        files = find_genotype_files(genotypes.plink, genotypes.bgen, genotypes.sample_file)
+        files = genotypes.files()
         groups = read_sample_lists(files.all)
     with faults.gathering():
         tables, extraction = read_trait_tables(traits)

@@ -43,8 +43,8 @@ def preview_study(config: Config, inputs: InputCheck) -> Preview:
         else:
             plan = make_plan(study, config.traits.outcomes, traits, _named(inputs.variants, names))
         sizes, estimation = sizes_of(plan.analyses, traits), config.estimation.first_stage()
-        bgen = bool(config.genotypes.bgen)
-        chunks = cut("first", sizes, estimation, pcs=config.pca.components, bgen=bgen)
+        reading = config.genotypes.read_seconds
+        chunks = cut("first", sizes, estimation, pcs=config.pca.components, reading=reading)
         return Preview(summary_of(plan, traits), plan.skips, chunks)
 
 

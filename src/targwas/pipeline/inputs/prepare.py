@@ -96,7 +96,7 @@ def read_sample_lists(files: Sequence[GenotypeFile]) -> dict[str, list[SampleLis
     for file in files:
         with faults.gathering():
             new = read_samples(file)
-            known = groups.setdefault("BGEN" if file.format == "bgen" else "PLINK", [])
+            known = groups.setdefault(file.kind.family, [])
             if not any(new.people.keys().equals(each.people.keys()) for each in known):
                 known.append(new)
     faults.raise_any()

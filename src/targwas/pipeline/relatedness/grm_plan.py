@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from targwas.errors import InputError
+from targwas.study.job_length import job_seconds
 
 #: Of every work file of the GRM and the sieve.
 FORMAT_VERSION = 1
@@ -56,8 +57,8 @@ class GrmPlan:
 
 
 def count_parts(plan: GrmPlan, units: int) -> int:
-    """Jobs of 20 s to 15 min, and enough of them that one's pairs never need gigabytes."""
-    by_time = plan.seconds / min(max(plan.seconds / 32, 20), 900)
+    """Jobs of the usual length, and enough of them that one's pairs never need gigabytes."""
+    by_time = plan.seconds / job_seconds(plan.seconds)
     by_memory = 1 if plan.source == "sparse" else min(plan.entries / 2e7, 8)
     return min(math.ceil(max(by_time, by_memory)), units)
 
