@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from targwas.arrays import Codes
+from targwas.arrays import Codes, Floats
 
 Labels = tuple[str, str, str]
 
@@ -16,18 +16,55 @@ _UNSEEN = ("0", ".")
 
 @dataclass(frozen=True)
 class MinorCalls:
-    """`calls` (m, N) count the minor allele; `counts` (m, 3) are the people with 0, 1 and 2."""
+    """`calls` (m, N) count the minor allele; `counts` (m, 3) are the people with 0, 1 and 2.
+
+    `info` (m,) is that of the dosages behind the calls, or NaN.
+    """
 
     calls: Codes
     major: list[str]
     minor: list[str]
     counts: np.ndarray
+    info: Floats
+
+    @property
+    def call_rate(self) -> Floats:
+        return self.counts.sum(axis=1) / max(self.calls.shape[1], 1)
 
     def labels(self, variant: int) -> Labels:
         return genotype_labels(self.major[variant], self.minor[variant])
 
 
-def to_minor(calls: Codes, variants: pd.DataFrame) -> MinorCalls:
+@dataclass(frozen=True)
+class MinorDosages:
+    """`values` (m, N) are float32 with NaN, or int8 with `MISSING` if the file has only calls.
+
+    `mac` is their sum, and `known` the number of people who have one. `info` is MaCH's r², the
+    dosages' variance over 2p(1 − p), as in plink2; it is NaN if the file has only calls.
+    """
+
+    values: np.ndarray
+    major: list[str]
+    minor: list[str]
+    mac: Floats
+    known: np.ndarray
+    info: Floats
+
+    @property
+    def maf(self) -> Floats:
+        return self.mac / np.where(self.known, 2 * self.known, np.nan)
+
+    @property
+    def call_rate(self) -> Floats:
+        return self.known / max(self.values.shape[1], 1)
+
+    @classmethod
+    def of_calls(cls, calls: MinorCalls) -> "MinorDosages":
+        mac, known = calls.counts @ np.arange(3.0), calls.counts.sum(axis=1)
+        return cls(calls.calls, calls.major, calls.minor, mac, known, calls.info)
+
+
+def to_minor(calls: Codes, variants: pd.DataFrame, info: Floats | None = None) -> MinorCalls:
     """Turn counts of `alt` into counts of the cohort's rarer allele, in place.
 
     Of two equally common alleles, the later in the alphabet is the minor one.
@@ -38,7 +75,7 @@ def to_minor(calls: Codes, variants: pd.DataFrame) -> MinorCalls:
     hits, change = np.empty(calls.shape[1], bool), np.empty(calls.shape[1], np.int8)
     for at, row in enumerate(calls):
         none, one, two = (np.count_nonzero(np.equal(row, level, out=hits)) for level in range(3))
-        if two > none or (two == none and minor[at] < major[at] and minor[at] not in _UNSEEN):
+        if _alt_is_major(two - none, major[at], minor[at]):
             # Swap 0 and 2: a heterozygote and a missing call are both odd, and stay.
             np.invert(row, out=change)
             change &= 1
@@ -46,7 +83,53 @@ def to_minor(calls: Codes, variants: pd.DataFrame) -> MinorCalls:
             row ^= change
             major[at], minor[at], none, two = minor[at], major[at], two, none
         counts[at] = none, one, two
-    return MinorCalls(calls, major, minor, counts)
+    info = np.full(len(calls), np.nan) if info is None else info
+    return MinorCalls(calls, major, minor, counts, info)
+
+
+def dosages_to_minor(dosages: Floats, variants: pd.DataFrame) -> MinorDosages:
+    """As `to_minor`, for float32 dosages of `alt`."""
+    major, minor = variants["ref"].tolist(), variants["alt"].tolist()
+    moments = np.empty((3, len(dosages)))
+    for at, row in enumerate(dosages):
+        known, total, squares = dosage_moments(row)
+        if _alt_is_major(total - known, major[at], minor[at]):
+            np.subtract(2, row, out=row)
+            major[at], minor[at] = minor[at], major[at]
+            # Sums of values near 2 have lost the digits that a rare allele's count needs.
+            known, total, squares = dosage_moments(row)
+        moments[:, at] = known, total, squares
+    return MinorDosages(
+        dosages, major, minor, moments[1], moments[0].astype(np.int64), mach_r2(*moments)
+    )
+
+
+def imputation_quality(row: Floats) -> float:
+    """The `info` of one variant's dosages, of either allele."""
+    moments = dosage_moments(row)
+    if moments[1] > moments[0]:
+        moments = dosage_moments(2 - row)
+    return float(mach_r2(*np.array(moments)))
+
+
+def dosage_moments(row: Floats) -> tuple[int, float, float]:
+    """How many dosages are known, their sum, and their sum of squares."""
+    known, squares = len(row), float(row @ row)
+    if np.isnan(squares):
+        known -= int(np.count_nonzero(np.isnan(row)))
+        row = np.fmax(row, np.zeros_like(row))
+        squares = float(row @ row)
+    return known, float(row.sum()), squares
+
+
+def mach_r2(known: Floats, total: Floats, squares: Floats) -> Floats:
+    """From the `dosage_moments` of the minor allele. NaN where only one allele is seen."""
+    binomial = total * (2 * known - total) / 2
+    return np.maximum(known * squares - total**2, 0) / np.where(binomial > 0, binomial, np.nan)
+
+
+def _alt_is_major(excess: float, ref: str, alt: str) -> bool:
+    return excess > 0 or (excess == 0 and alt < ref and alt not in _UNSEEN)
 
 
 def genotype_labels(major: str, minor: str) -> Labels:

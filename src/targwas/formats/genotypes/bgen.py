@@ -8,21 +8,27 @@ record by its offset: it loads a whole index, from one fixed path, or walks the 
 import json
 import sqlite3
 import struct
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import deflate
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from targwas.arrays import MISSING, Codes
+from targwas.arrays import MISSING, Codes, Floats
 from targwas.errors import InputError
-from targwas.formats.genotypes.bgen_calls import layout_1_calls, layout_2_calls
 from targwas.formats.genotypes.files import GenotypeFile
+from targwas.formats.genotypes.probabilities import (
+    Likeliest,
+    Rule,
+    decode_layout_1,
+    decode_layout_2,
+    expected,
+)
 from targwas.formats.genotypes.sample_lists import SampleList, read_oxford_samples
 from targwas.formats.genotypes.variants import Address, Search, variant_table
 from targwas.formats.people import People
@@ -40,8 +46,12 @@ _ZSTD = 2
 class BgenSource:
     """An open BGEN file. Its calls come in the file's own order of people."""
 
+    has_dosages = True
+
     def __init__(self, file: GenotypeFile) -> None:
         self._file = file
+        # A variant's calls and dosages, or a site's alleles, are often read one after the other.
+        self._last = (-1, memoryview(b""))
         with open_bytes(file.data) as stream:
             start = stream.read(20)
         if len(start) < 20 or start[16:] not in (b"bgen", bytes(4)):
@@ -118,22 +128,29 @@ class BgenSource:
         """The stream reads ahead by itself."""
 
     def read_calls(self, address: Address, threshold: float | None, out: Codes) -> None:
+        self._decode(address, Likeliest(threshold), out)
+
+    def read_dosages(self, address: Address, out: Floats) -> None:
+        self._decode(address, expected, out)
+
+    def _decode(self, address: Address, rule: Rule, out: np.ndarray) -> None:
         record, allele, _, position = address
-        self._stream.seek(record)
-        if self._site()[2] != position:
-            raise self._damaged("a variant is not where the index says; index it again")
         try:
-            data = self._unpack(self._bytes(self._block_length()))
+            if self._last[0] != record:
+                self._stream.seek(record)
+                if self._site()[2] != position:
+                    raise self._damaged("a variant is not where the index says; index it again")
+                self._last = record, self._unpack(memoryview(self._bytes(self._block_length())))
             if self._layout == 1:
-                out[:] = layout_1_calls(data, self.n_people, threshold)
+                decode_layout_1(self._last[1], rule, out)
             else:
-                out[:] = layout_2_calls(data, self.n_people, allele, threshold)
+                decode_layout_2(self._last[1], allele, rule, out)
         except InputError:
             raise
-        except (zlib.error, OSError, ValueError, IndexError, struct.error) as error:
+        except (deflate.DeflateError, OSError, ValueError, IndexError, struct.error) as error:
             raise self._damaged(f"the variant at byte {record:,}: {error}") from None
 
-    def _unpack(self, block: bytes) -> bytes:
+    def _unpack(self, block: memoryview) -> memoryview:
         if not self._compression:
             return block
         size = 6 * self.n_people
@@ -142,8 +159,8 @@ class BgenSource:
         if not 0 < size <= MAX_RECORD_BYTES:
             raise ValueError(f"it unpacks to {size:,} bytes; the limit is {MAX_RECORD_BYTES:,}")
         if self._compression == _ZSTD:
-            return pa.decompress(block, size, "zstd", asbytes=True)
-        return zlib.decompressobj().decompress(block, size + 1)
+            return memoryview(pa.decompress(block, size, "zstd"))
+        return memoryview(deflate.zlib_decompress(block, size))
 
     def _site(self) -> Site:
         record = self._stream.tell()

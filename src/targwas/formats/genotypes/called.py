@@ -1,6 +1,6 @@
-"""The calls of a few named variants, copied out of one genotype file.
+"""The calls and dosages of a few named variants, copied out of one genotype file.
 
-Each variant's calls are a row group of their own; the list of variants is in the footer.
+Each variant is a row group of its own; the list of variants is in the footer.
 """
 
 import json
@@ -13,7 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from targwas.formats.genotypes.alleles import MinorCalls
+from targwas.arrays import MISSING
+from targwas.formats.genotypes.alleles import MinorCalls, MinorDosages
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import GenotypeReader, read_variants
 from targwas.formats.genotypes.variants import Search, find_variants
@@ -21,9 +22,11 @@ from targwas.formats.people import People
 from targwas.formats.stored import check_version, versioned
 
 _KEY = b"targwas.variants"
-_TEXT = ("name", "id", "chromosome", "ref", "alt", "major", "minor")
+_TEXT = ("name", "id", "chromosome", "ref", "alt", "major", "minor", "dosage_major", "dosage_minor")
+_FRACTIONS = ("call_rate", "info", "dosage_mac", "dosage_maf", "dosage_call_rate")
 #: The people with no, one and two minor alleles.
 COUNTS = ["n_0", "n_1", "n_2"]
+_FACTS = (*_TEXT[5:], *COUNTS, "dosage_known", *_FRACTIONS)
 
 
 def write_called_variants(
@@ -35,27 +38,41 @@ def write_called_variants(
 ) -> int:
     """Every variant that `names` could mean: only all the files together can say which it is."""
     variants = read_variants(file, Search.of(names))
-    listed: dict[Any, list[Any]] = variants.to_dict("list") | {
-        key: [] for key in ("major", "minor", *COUNTS)
-    }
-    schema = versioned(pa.table({"calls": pa.array([], pa.binary())})).schema
+    listed: dict[Any, list[Any]] = variants.to_dict("list") | {key: [] for key in _FACTS}
+    schema = versioned(
+        pa.schema({"calls": pa.binary(), "dosages": pa.binary()}).empty_table()
+    ).schema
     with (
         GenotypeReader(file, people, call_threshold=call_threshold, variants=variants) as reader,
         pq.ParquetWriter(path, schema, compression="zstd", write_statistics=False) as writer,
     ):
         for index in variants.index:
-            one = reader.read_minor([index])
-            writer.write_table(pa.table([[one.calls.tobytes()]], schema=schema))
-            facts = (*one.major, *one.minor, *one.counts[0].tolist())
-            for key, fact in zip(("major", "minor", *COUNTS), facts, strict=True):
-                listed[key].append(fact)
+            calls, dosages = reader.read_minor([index]), reader.read_dosages([index])
+            floats = dosages.values.tobytes() if reader.has_dosages else None
+            writer.write_table(pa.table([[calls.calls.tobytes()], [floats]], schema=schema))
+            for key, fact in _facts(calls, dosages).items():
+                listed[key] += np.asarray(fact).tolist()
         writer.add_key_value_metadata({_KEY: json.dumps(listed)})
     return len(variants)
 
 
-def find_called_variants(paths: Sequence[str | Path], names: Sequence[str]) -> pd.DataFrame:
-    """The variant table's rows, in the order of `names`, with `major`, `minor` and `COUNTS`.
+def _facts(calls: MinorCalls, dosages: MinorDosages) -> dict[str, Any]:
+    of_dosages = ("major", "minor", "known", "mac", "maf", "call_rate")
+    return {
+        "major": calls.major,
+        "minor": calls.minor,
+        **dict(zip(COUNTS, calls.counts.T, strict=True)),
+        "call_rate": calls.call_rate,
+        "info": dosages.info,
+        **{f"dosage_{name}": getattr(dosages, name) for name in of_dosages},
+    }
 
+
+def find_called_variants(paths: Sequence[str | Path], names: Sequence[str]) -> pd.DataFrame:
+    """The variant table's rows, in the order of `names`, with what is known of their genotypes.
+
+    That is `major`, `minor`, `COUNTS` and `call_rate` of the calls; `info`; and the other fields
+    of `MinorDosages`, each after `dosage_`.
     Two names mean the same variant if their rows have the same `file` and index.
     """
     return find_variants([_listed(path) for path in paths], names)
@@ -66,19 +83,49 @@ def read_called_variants(
 ) -> tuple[pd.DataFrame, MinorCalls]:
     """The same rows, and the calls of these variants alone."""
     rows = find_called_variants(paths, names)
-    calls: dict[int, np.ndarray] = {}
+    calls = _stacked([np.frombuffer(cell, np.int8) for cell in _cells(paths, rows, "calls")])
+    alleles = rows["major"].tolist(), rows["minor"].tolist()
+    return rows, MinorCalls(calls, *alleles, rows[COUNTS].to_numpy(), rows["info"].to_numpy())
+
+
+def read_called_dosages(
+    paths: Sequence[str | Path], names: Sequence[str]
+) -> tuple[pd.DataFrame, MinorDosages]:
+    """The same rows, and the dosages: as calls if none of these variants' files has any."""
+    rows, calls = read_called_variants(paths, names)
+    cells = _cells(paths, rows, "dosages")
+    if not any(cells):
+        return rows, MinorDosages.of_calls(calls)
+    values = [
+        np.frombuffer(cell, np.float32)
+        if cell
+        else np.where(row == MISSING, np.float32("nan"), row)
+        for cell, row in zip(cells, calls.calls, strict=True)
+    ]
+    alleles = rows["dosage_major"].tolist(), rows["dosage_minor"].tolist()
+    sums = (rows[name].to_numpy() for name in ("dosage_mac", "dosage_known", "info"))
+    return rows, MinorDosages(_stacked(values), *alleles, *sums)
+
+
+def _cells(paths: Sequence[str | Path], rows: pd.DataFrame, column: str) -> list[Any]:
+    cells = {}
     for file in set(rows["file"]):
         with pq.ParquetFile(paths[file]) as stored:
             for at in np.flatnonzero(rows["file"] == file).tolist():
-                cell = stored.read_row_group(rows.index[at], use_threads=False)["calls"][0]
-                calls[at] = np.frombuffer(cell.as_py(), np.int8)
-    block = np.stack([calls[at] for at in sorted(calls)]) if calls else np.empty((0, 0), np.int8)
-    alleles = rows["major"].tolist(), rows["minor"].tolist()
-    return rows, MinorCalls(block, *alleles, rows[COUNTS].to_numpy())
+                group = stored.read_row_group(rows.index[at], [column], use_threads=False)
+                cells[at] = group[column][0].as_py() if group.num_columns else None
+    return [cells[at] for at in range(len(rows))]
+
+
+def _stacked(rows: list[np.ndarray]) -> np.ndarray:
+    return np.stack(rows) if rows else np.empty((0, 0), np.int8)
 
 
 def _listed(path: str | Path) -> pd.DataFrame:
     footer = pq.read_metadata(path)
     check_version(footer.schema.to_arrow_schema(), path)
     listed = pd.DataFrame(json.loads(footer.metadata[_KEY]))
-    return listed.astype({key: "string" if key in _TEXT else "int64" for key in listed.columns})
+    kinds = dict.fromkeys(_TEXT, "string") | dict.fromkeys(_FRACTIONS, "float64")
+    listed = listed.astype({key: kinds.get(key, "int64") for key in listed.columns})
+    # The files of version 0.1.0 hold only calls.
+    return listed.assign(**{key: np.nan for key in _FRACTIONS if key not in listed})

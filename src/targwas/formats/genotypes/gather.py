@@ -1,11 +1,18 @@
-"""Put one variant's calls in another order of people, in half the time that NumPy takes."""
+"""Look up one value for each person."""
 
-from numba import njit
+import numpy as np
 
-from targwas.arrays import Codes, Ints
+from targwas.arrays import Ints
+
+#: With fewer people, loading numba costs more than it saves.
+COMPILED_FROM_PEOPLE = 50_000
 
 
-@njit(cache=True, nogil=True)
-def gather(calls: Codes, rows: Ints, out: Codes) -> None:
-    for person in range(len(rows)):
-        out[person] = calls[rows[person]]
+def gather(values: np.ndarray, places: Ints, out: np.ndarray) -> None:
+    """`out[:] = values[places]`. The places are unsigned, and are trusted to be in range."""
+    if len(places) < COMPILED_FROM_PEOPLE:
+        out[:] = values.take(places)
+    else:
+        from targwas.formats.genotypes.gather_compiled import gather_compiled
+
+        gather_compiled(values, places, out)

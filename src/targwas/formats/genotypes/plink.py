@@ -1,6 +1,7 @@
 """PLINK 1 (.bed, .bim) and PLINK 2 (.pgen, .pvar) files."""
 
 import os
+import struct
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pgenlib
 
-from targwas.arrays import MISSING, Codes
+from targwas.arrays import MISSING, Codes, Floats
 from targwas.errors import InputError
 from targwas.formats.fields import header_line, read_fields, whole_numbers
 from targwas.formats.genotypes.files import GenotypeFile
@@ -19,6 +20,8 @@ from targwas.formats.text import open_bytes
 from targwas.storage.stand_ins import PlinkFetcher
 
 _BED_HETEROZYGOTE = 0b10
+_PGEN_BLOCK = 2**16
+_PGEN_DOSAGE_BITS = 0x60
 _BIM = {"chromosome": 0, "id": 1, "position": 3, "alt": 4, "ref": 5}
 _PVAR = {"chromosome": "CHROM", "id": "ID", "position": "POS", "alt": "ALT", "ref": "REF"}
 
@@ -62,6 +65,11 @@ class PlinkSource:
 
     def prefetch(self, records: Sequence[int]) -> None:
         self._fetcher.fetch(records)
+
+    @cached_property
+    def has_dosages(self) -> bool:
+        self.prefetch([])
+        return _holds_dosages(self._file.data)
 
     @cached_property
     def _n_records(self) -> int:
@@ -143,6 +151,20 @@ class PlinkSource:
         except RuntimeError as error:
             raise self._damaged(error) from None
 
+    def read_dosages(self, address: Address, out: Floats) -> None:
+        if address.n_alleles > 2:  # such a site holds only calls
+            calls = np.empty(self._n_people, np.int8)
+            self.read_calls(address, None, calls)
+            out[:] = calls
+        else:
+            self.prefetch([address.record])
+            try:
+                self._reader.read_dosages(address.record, out)
+            except RuntimeError as error:
+                raise self._damaged(error) from None
+        if out.min() < 0:
+            out[out < 0] = np.nan
+
     def close(self) -> None:
         if "_reader" in vars(self):
             self._reader.close()
@@ -150,6 +172,24 @@ class PlinkSource:
     def _damaged(self, error: RuntimeError) -> InputError:
         cause = " ".join(str(error).split())
         return InputError(f"{self._file.data} is cut short or damaged ({cause}). Copy it again.")
+
+
+def _holds_dosages(path: str) -> bool:
+    """Whether any record does, by the types in the header (plink-ng's pgen_spec.pdf)."""
+    with Path(path).open("rb") as file:
+        _, mode, n_records, _, control = struct.unpack("<HBIIB", file.read(12).ljust(12, b"\0"))
+        if mode not in (0x10, 0x11):
+            return mode > 0x02
+        if control & 0x0C != 0x04:  # only types of 8 bits can speak of dosages
+            return False
+        file.seek(8 * -(-n_records // _PGEN_BLOCK), 1)
+        for start in range(0, n_records, _PGEN_BLOCK):
+            count = min(_PGEN_BLOCK, n_records - start)
+            if (np.frombuffer(file.read(count), np.uint8) & _PGEN_DOSAGE_BITS).any():
+                return True
+            lengths, alleles = count * ((control & 3) + 1), count * (control >> 4 & 3)
+            file.seek(lengths + alleles + (-(-count // 8) if control >> 6 == 3 else 0), 1)
+    return False
 
 
 def _count_records(file: GenotypeFile, n_people: int) -> int:

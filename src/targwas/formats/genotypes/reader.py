@@ -8,17 +8,22 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from targwas.arrays import MISSING, Codes, Ints
-from targwas.formats.genotypes.alleles import MinorCalls, to_minor
+from targwas.arrays import MISSING, Codes, Floats, Ints
+from targwas.formats.genotypes.alleles import (
+    MinorCalls,
+    MinorDosages,
+    dosages_to_minor,
+    imputation_quality,
+    to_minor,
+)
 from targwas.formats.genotypes.files import GenotypeFile
+from targwas.formats.genotypes.gather import gather
 from targwas.formats.genotypes.sample_lists import SampleList
 from targwas.formats.genotypes.source import open_source
-from targwas.formats.genotypes.variants import Search, addresses
+from targwas.formats.genotypes.variants import Address, Search, addresses
 from targwas.formats.people import ABSENT, People
 
 BLOCK_BYTES = 2**25
-#: With fewer people, loading numba costs more than it saves.
-COMPILED_FROM_PEOPLE = 50_000
 
 
 def read_samples(file: GenotypeFile) -> SampleList:
@@ -64,10 +69,11 @@ class GenotypeReader:
             own = self._source.samples().people
             rows = people.rows_in(own)
             opened.pop_all()
-        # The buffer has one cell more than the file has people: it stays missing, for the absent.
+        # A buffer has one cell more than the file has people: it stays missing, for the absent.
         rows = np.where(rows == ABSENT, len(own), rows).astype(np.uint32)
         self._rows = None if np.array_equal(rows, np.arange(len(own))) else rows
-        self._buffer = np.full(len(own) + 1, MISSING, np.int8)
+        self._calls = np.full(len(own) + 1, MISSING, np.int8)
+        self._dosages = np.full(len(own) + 1, np.nan, np.float32)
 
     def __enter__(self) -> Self:
         return self
@@ -79,37 +85,70 @@ class GenotypeReader:
     def variants(self) -> pd.DataFrame:
         return self._source.variants(None) if self._given is None else self._given
 
+    @property
+    def has_dosages(self) -> bool:
+        return self._source.has_dosages
+
     def read(self, indices: Sequence[int] | Ints) -> Codes:
         """(m, N) copies of `alt`, for the variants with these labels in `variants.index`."""
-        return self._read(self.variants.loc[np.asarray(indices, np.int64)])
+        return self._read(self._located(indices))
 
-    def read_minor(self, indices: Sequence[int] | Ints) -> MinorCalls:
-        """The same, as copies of the allele that is the rarer among these people."""
-        rows = self.variants.loc[np.asarray(indices, np.int64)]
-        return to_minor(self._read(rows), rows)
+    def read_minor(self, indices: Sequence[int] | Ints, *, info: bool = False) -> MinorCalls:
+        """The same, as copies of the allele that is the rarer among these people.
 
-    def blocks(self, indices: Sequence[int] | Ints | None = None) -> Iterator[Ints]:
-        """`indices`, by default all, in runs whose calls take at most `BLOCK_BYTES`."""
+        With `info`, any dosages are read too, for the imputation quality.
+        """
+        rows = self._located(indices)
+        if not (info and self.has_dosages):
+            return to_minor(self._read(rows), rows)
+        calls = np.empty((len(rows), self.n_people), np.int8)
+        values, quality = np.empty(self.n_people, np.float32), np.empty(len(rows))
+        for at, address in enumerate(addresses(rows)):
+            self._read_calls(address, calls[at])
+            self._read_dosages(address, values)
+            quality[at] = imputation_quality(values)
+        return to_minor(calls, rows, quality)
+
+    def read_dosages(self, indices: Sequence[int] | Ints) -> MinorDosages:
+        """Expected copies of the rarer allele. No threshold leaves anyone out."""
+        if not self.has_dosages:
+            return MinorDosages.of_calls(self.read_minor(indices))
+        rows = self._located(indices)
+        values = np.empty((len(rows), self.n_people), np.float32)
+        for address, row in zip(addresses(rows), values, strict=True):
+            self._read_dosages(address, row)
+        return dosages_to_minor(values, rows)
+
+    def blocks(
+        self, indices: Sequence[int] | Ints | None = None, *, dosages: bool = False
+    ) -> Iterator[Ints]:
+        """`indices`, by default all, in runs whose calls or dosages take at most `BLOCK_BYTES`."""
         chosen = np.asarray(self.variants.index if indices is None else indices, np.int64)
-        step = max(BLOCK_BYTES // self.n_people, 1)
+        width = 4 if dosages and self.has_dosages else 1
+        step = max(BLOCK_BYTES // (width * self.n_people), 1)
         return (chosen[start : start + step] for start in range(0, len(chosen), step))
 
-    def _read(self, variants: pd.DataFrame) -> Codes:
-        calls = np.empty((len(variants), self.n_people), np.int8)
-        self._source.prefetch(variants["record"].tolist())
-        for row, address in zip(calls, addresses(variants), strict=True):
-            if self._rows is None:
-                self._source.read_calls(address, self._threshold, row)
-            else:
-                self._source.read_calls(address, self._threshold, self._buffer[:-1])
-                _reorder(self._buffer, self._rows, row)
+    def _located(self, indices: Sequence[int] | Ints) -> pd.DataFrame:
+        rows = self.variants.loc[np.asarray(indices, np.int64)]
+        self._source.prefetch(rows["record"].tolist())
+        return rows
+
+    def _read(self, rows: pd.DataFrame) -> Codes:
+        calls = np.empty((len(rows), self.n_people), np.int8)
+        for address, row in zip(addresses(rows), calls, strict=True):
+            self._read_calls(address, row)
         return calls
 
+    def _read_calls(self, address: Address, out: Codes) -> None:
+        if self._rows is None:
+            self._source.read_calls(address, self._threshold, out)
+        else:
+            self._source.read_calls(address, self._threshold, self._calls[:-1])
+            gather(self._calls, self._rows, out)
 
-def _reorder(calls: Codes, rows: Ints, out: Codes) -> None:
-    if len(rows) < COMPILED_FROM_PEOPLE:
-        out[:] = calls[rows]
-    else:
-        from targwas.formats.genotypes.gather import gather
-
-        gather(calls, rows, out)
+    def _read_dosages(self, address: Address, out: Floats) -> None:
+        if self._rows is None:
+            self._source.read_dosages(address, out)
+        else:
+            self._source.read_dosages(address, self._dosages[:-1])
+            gather(self._dosages, self._rows, out)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from targwas.arrays import Codes
+from targwas.arrays import Codes, Floats
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.sample_lists import SampleList
 from targwas.formats.genotypes.variants import Address, Search
@@ -15,6 +15,10 @@ from targwas.formats.genotypes.variants import Address, Search
 
 class GenotypeSource(Protocol):
     """One open file, made as `Source(file)`. People come in the file's own order."""
+
+    @property
+    def has_dosages(self) -> bool:
+        """If not, the file holds only calls, and `read_dosages` is never called."""
 
     def samples(self) -> SampleList: ...
 
@@ -29,6 +33,9 @@ class GenotypeSource(Protocol):
 
     def read_calls(self, address: Address, threshold: float | None, out: Codes) -> None:
         """Copies of `alt`. A call that is less probable than `threshold` is `MISSING`."""
+
+    def read_dosages(self, address: Address, out: Floats) -> None:
+        """Expected copies of `alt`, from 0 to 2 or NaN, as float32."""
 
     def close(self) -> None: ...
 

@@ -1,29 +1,58 @@
-"""Turn one BGEN variant's probabilities into calls."""
+"""Turn one BGEN variant's probabilities into calls or dosages."""
 
 import struct
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 from math import comb
 
 import numpy as np
 
 from targwas.arrays import MISSING, Codes, Floats, Ints
+from targwas.formats.genotypes.gather import gather
 
 _MISSING_BIT = 128
 
+#: From each person's chances of some genotypes, and those genotypes' counts, to one value each.
+#: A genotype that has a third allele has the count `MISSING`.
+Rule = Callable[[Floats, Ints], np.ndarray]
 
-def layout_1_calls(data: bytes, n_people: int, threshold: float | None) -> Codes:
+
+@dataclass(frozen=True)
+class Likeliest:
+    """The rule for calls: the likeliest genotype, if its chance is at least `threshold`."""
+
+    threshold: float | None
+
+    def __call__(self, chances: Floats, counts: Ints) -> Codes:
+        best = chances.argmax(axis=1)
+        calls = counts.astype(np.int8)[best]
+        if self.threshold:
+            calls[chances[np.arange(len(best)), best] < self.threshold] = MISSING
+        return calls
+
+
+def expected(chances: Floats, counts: Ints) -> Floats:
+    """The rule for dosages: the mean count given no third allele, unless one is likely."""
+    known = counts != MISSING
+    total = chances[:, known].sum(axis=1)
+    means = chances[:, known] @ counts[known] / np.where(total > 0.5, total, np.nan)
+    return means.clip(0, 2).astype(np.float32)
+
+
+def decode_layout_1(data: memoryview, rule: Rule, out: np.ndarray) -> None:
     """BGEN 1.1 stores three probabilities a person, all zero if the genotype is missing."""
-    stored = np.frombuffer(data, "<u2").reshape(n_people, 3)
-    calls = _likeliest(stored / 32768, np.arange(3), threshold)
-    calls[~stored.any(axis=1)] = MISSING
-    return calls
+    stored = np.frombuffer(data, "<u2").reshape(len(out), 3)
+    out[:] = rule(stored / 32768, np.arange(3))
+    out[~stored.any(axis=1)] = _missing_in(out)
 
 
-def layout_2_calls(data: bytes, n_people: int, allele: int, threshold: float | None) -> Codes:
+def decode_layout_2(data: memoryview, allele: int, rule: Rule, out: np.ndarray) -> None:
     """Copies of `allele`. A haploid call counts twice.
 
-    It is `MISSING` for a carrier of any allele but this one and the first, and above ploidy 2.
+    It is missing for a carrier of any allele but this one and the first, and above ploidy 2.
     """
+    n_people = len(out)
     stated, n_alleles, fewest, most = struct.unpack_from("<IHBB", data)
     phased, bits = struct.unpack_from("<BB", data, 8 + n_people)
     if stated != n_people or phased > 1 or not 1 <= bits <= 32:
@@ -31,32 +60,36 @@ def layout_2_calls(data: bytes, n_people: int, allele: int, threshold: float | N
     ploidy = np.frombuffer(data, np.uint8, n_people, 8)
     body = np.frombuffer(data, np.uint8, offset=10 + n_people)
     if (n_alleles, fewest, most, bits) == (2, 2, 2, 8):
-        # The usual case, and UK Biobank's: a person's two bytes index a table of every call.
-        calls = _calls_of_byte_pairs(bool(phased), threshold).take(body.view("<u2"))
-        if len(calls) != n_people:
+        # The usual case, and UK Biobank's: a person's two bytes index a table of every value.
+        if len(body) != 2 * n_people:
             raise ValueError("it holds the wrong number of people")
+        gather(_of_byte_pairs(bool(phased), rule), np.require(body.view("<u2"), None, "A"), out)
     else:
-        calls = _general_calls(body, bits, ploidy & 63, n_alleles, bool(phased), allele, threshold)
+        _decode_any(body, bits, ploidy & 63, n_alleles, bool(phased), allele, rule, out)
     if ploidy.max() >= _MISSING_BIT:
-        calls[ploidy >= _MISSING_BIT] = MISSING
-    return calls
+        out[ploidy >= _MISSING_BIT] = _missing_in(out)
+
+
+def _missing_in(out: np.ndarray) -> float:
+    return MISSING if out.dtype == np.int8 else np.nan
 
 
 @cache
-def _calls_of_byte_pairs(phased: bool, threshold: float | None) -> Codes:
-    pairs = np.arange(2**16, dtype="<u2").view(np.uint8)
-    return _general_calls(pairs, 8, np.full(2**16, 2), 2, phased, 1, threshold)
+def _of_byte_pairs(phased: bool, rule: Rule) -> np.ndarray:
+    pairs = np.arange(2**16).astype("<u2").view(np.uint8).reshape(-1, 2).astype(np.int64)
+    return rule(_genotypes(pairs, 255, 2, 2, phased)[0], np.arange(3))
 
 
-def _general_calls(
+def _decode_any(
     body: Ints,
     bits: int,
     ploidy: Ints,
     n_alleles: int,
     phased: bool,
     allele: int,
-    threshold: float | None,
-) -> Codes:
+    rule: Rule,
+    out: np.ndarray,
+) -> None:
     # The last probability of each person, or of each haplotype, is implied and not stored.
     widths = np.array(
         [
@@ -67,15 +100,14 @@ def _general_calls(
     starts = np.concatenate(([0], np.cumsum(widths[ploidy])))
     if starts[-1] * bits > 8 * len(body):
         raise ValueError("it holds too few probabilities")
-    calls = np.full(len(ploidy), MISSING, np.int8)
+    out[:] = _missing_in(out)
     for copies in (1, 2):
         if len(people := np.flatnonzero(ploidy == copies)):
             stored = _unpacked(body, bits, starts[people, None] + np.arange(widths[copies]))
             chances, first, second = _genotypes(stored, 2**bits - 1, copies, n_alleles, phased)
             known = np.isin(first, (0, allele)) & np.isin(second, (0, allele))
             counts = np.where(known, (first == allele).astype(int) + (second == allele), MISSING)
-            calls[people] = _likeliest(chances, counts, threshold)
-    return calls
+            out[people] = rule(chances, counts)
 
 
 def _unpacked(body: Ints, bits: int, places: Ints) -> Ints:
@@ -103,11 +135,3 @@ def _genotypes(
 
 def _completed(stored: Ints, one: int) -> Floats:
     return np.column_stack((stored, one - stored.sum(axis=1))) / one
-
-
-def _likeliest(chances: Floats, counts: Ints, threshold: float | None) -> Codes:
-    best = chances.argmax(axis=1)
-    calls = counts.astype(np.int8)[best]
-    if threshold:
-        calls[chances[np.arange(len(best)), best] < threshold] = MISSING
-    return calls
