@@ -26,7 +26,7 @@ from targwas.results.writing import conformed, schema_of, write_table
 
 log = logging.getLogger(__name__)
 
-_RISE = Column("rise", "number", "The share by which the sieve raised the standard error.")
+_RISE = columns.plain("rise", "number", "The share by which the sieve raised the standard error.")
 _CURVE_PIECE = (*columns.SIEVE_CURVES, _RISE)
 
 
