@@ -72,7 +72,10 @@ class Split:
 
 @dataclass(frozen=True)
 class Trial:
-    """One setting's held-out loss after 0, 1, … rounds, and each split's model at the least."""
+    """One setting's held-out loss after 0, 1, … rounds, and each split's model at the least.
+
+    The loss is infinite at rounds where it was not measured.
+    """
 
     settings: XgboostSettings
     losses: Floats
@@ -124,13 +127,16 @@ class Booster:
         losses = [sum(self._loss(split, self._margins(len(split.target))) for split in splits)]
         best = 0
         # Late gains are small beside the noise in the held-out loss, so patience grows.
-        while len(losses) <= min(settings.rounds, best + 3 + best // 5):
-            loss = 0.0
+        while (done := len(losses) - 1) < (last := min(settings.rounds, best + 3 + best // 5)):
+            # Measuring the loss costs as much as a round, and late rounds change it little.
+            rounds, loss = range(done, min(done + 1 + done // 8, last)), 0.0
             for trees, split in runs:
-                trees.update(split.training, len(losses) - 1)
-                loss += self._loss(split, trees.predict(split.held_out, output_margin=True))
-            best = len(losses) if loss < losses[best] else best
-            losses.append(loss)
+                for each in rounds:
+                    trees.update(split.training, each)
+                margins = trees.predict(split.held_out, output_margin=True, validate_features=False)
+                loss += self._loss(split, margins)
+            best = rounds.stop if loss < losses[best] else best
+            losses += [np.inf] * (len(rounds) - 1) + [loss]
         models = tuple(
             self._model(trees[:best], settings) if best else ConstantModel(self._mean)
             for trees, _ in runs

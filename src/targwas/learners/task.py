@@ -95,16 +95,20 @@ class TaskLearner(ABC):
         """Fit without each fold in turn. A learner that tunes itself does so on these folds."""
         return fit_each_fold(self, task, folds)
 
+    def fit_folds(self, task: Task, folds: Ints) -> tuple[Model, ...] | None:
+        """An estimator's out-of-fold models, or None if each fold is to be fitted on its own."""
+        return None
+
     def regress(
         self, features: Features, outcome: Floats, *, weights: Floats | None, seed: int
     ) -> Model:
-        return self.fit(_task(features, np.asarray(outcome, np.float64), 0, weights, seed))
+        return self.fit(make_task(features, np.asarray(outcome, np.float64), 0, weights, seed))
 
     def classify(
         self, features: Features, labels: Ints, *, weights: Floats | None, seed: int
     ) -> Model:
         classes = int(labels.max()) + 1
-        return self.fit(_task(features, labels.astype(np.intp), classes, weights, seed))
+        return self.fit(make_task(features, labels.astype(np.intp), classes, weights, seed))
 
 
 def held_out_rows(folds: Ints) -> Iterator[Mask]:
@@ -119,9 +123,10 @@ def fit_each_fold(learner: Learner, task: Task, folds: Ints) -> Validated:
     return Validated(models, lambda: task.fitted_by(learner))
 
 
-def _task(
+def make_task(
     features: Features, target: np.ndarray, classes: int, weights: Floats | None, seed: int
 ) -> Task:
+    """Rows of weight 0 are left out."""
     weights = np.ones(len(target)) if weights is None else np.asarray(weights, np.float64)
     counted = weights > 0
     if not counted.any():

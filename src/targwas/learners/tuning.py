@@ -41,18 +41,32 @@ class TunedXgboost(TaskLearner):
         best = self._search(booster, [booster.split(~rows, rows) for rows in held_out_rows(folds)])
         return Validated(best.models, lambda: booster.fit(best.settings, best.rounds))
 
+    def fit_folds(self, task: Task, folds: Ints) -> tuple[Model, ...] | None:
+        """One search, on the estimator's own folds, in place of a search within each of them.
+
+        A row is in none of the trees that predict it. It has a say only in the depth, the penalty
+        and the rounds, which all the folds share.
+        """
+        if _is_large(task.take(folds != folds.max())):
+            return None
+        return self.cross_validate(task, folds).models
+
     def _search(self, booster: Booster, splits: Sequence[Split]) -> Trial:
-        """Try each penalty at each depth, from the shallowest, until a depth brings no gain."""
-        best = None
+        """Try each depth, from the shallowest, until one brings no gain.
+
+        Deeper trees have smaller leaves, so a penalty that was too weak is not tried again.
+        """
+        best, weakest = None, 0.0
         for depth in sorted(set(self.settings.max_depths)):
             trials = (
                 booster.try_out(self._setting(depth, penalty), splits)
                 for penalty in self.settings.l2_penalties
+                if penalty >= weakest
             )
             trial = min(trials, key=lambda trial: trial.loss)
             if best is not None and trial.loss >= best.loss:
                 break
-            best = trial
+            best, weakest = trial, trial.settings.l2_penalty
         assert best is not None
         return best
 
