@@ -1,12 +1,11 @@
 """Copy the variants under study out of one genotype file."""
 
-from targwas.formats.genotypes.files import GenotypeFile
-from targwas.pipeline.inputs.variants import pull_variants
+from targwas.pipeline.inputs.variants import numbered_file, pull_variants
 from targwas.pipeline.runtime.job import running
 
 with running(snakemake) as job:
     pull_variants(
-        GenotypeFile.from_paths(job.input.genotypes),
+        numbered_file(job),
         job.input.traits,
         job.settings.names,
         job.settings.call_threshold,

@@ -21,6 +21,7 @@ from targwas.pipeline.check.pca import check_pca
 from targwas.pipeline.pca import files as pca_files
 from targwas.pipeline.pca.components import compute_components
 from targwas.pipeline.pca.files import PcaOutputs, read_components, read_eigenvalues, read_pruned
+from targwas.pipeline.pca.structure import find_structure, write_structure
 from targwas.pipeline.pca.tabular import export_components, given_components, take_components
 from targwas.pipeline.pca.variants import SiteLists, flanks_of, prune_variants
 from targwas.pipeline.runtime.stages import Stage, read_stage
@@ -35,6 +36,7 @@ DEFAULTS, NO_LISTS = PcaConfig(), SiteLists()
 class Run:
     outputs: PcaOutputs
     kept: pd.DataFrame
+    sound: pd.DataFrame
     stage: Stage
 
     def pcs(self, without=None):
@@ -57,9 +59,14 @@ def run(folder, plink=None, bgen=None, config=DEFAULTS, lists=NO_LISTS, threads=
     traits = TraitFile(folder / "traits.parquet")
     pruned = [folder / f"{number}.parquet" for number in range(len(files))]
     quads = [path.with_suffix(".quads") for path in pruned]
-    for file, *paths in zip(files, pruned, quads, strict=True):
-        variants = read_variants(file)
-        prune_variants(file, variants, traits, *paths, config=config, lists=lists, threads=threads)
+    options = {"config": config, "lists": lists, "threads": threads}
+    if len(files) > 1:
+        options["structure_file"] = folder / "structure.npz"
+        structure = find_structure(files, map(read_variants, files), traits.people, config)
+        write_structure(options["structure_file"], structure)
+    sound = [path.with_suffix(".sound") for path in pruned]
+    for file, path, *paths in zip(files, sound, pruned, quads, strict=True):
+        prune_variants(file, read_variants(file), traits, *paths, sound=path, **options)
     compute_components(
         pruned,
         quads,
@@ -69,7 +76,8 @@ def run(folder, plink=None, bgen=None, config=DEFAULTS, lists=NO_LISTS, threads=
         max_sample_missing=config.max_sample_missing,
         leave_out_chromosomes=True,
     )
-    return Run(outputs, pd.concat(map(read_pruned, pruned)), read_stage(outputs.summary))
+    kept, sound = (pd.concat(map(read_pruned, paths)) for paths in (pruned, sound))
+    return Run(outputs, kept, sound, read_stage(outputs.summary))
 
 
 @pytest.fixture(scope="module")
@@ -162,6 +170,9 @@ def test_each_list_keeps_its_variants_out(tmp_path, genome):
     assert set(variants.index) - set(result.kept.index) == gone
     causes = ("SNP QC", "long-range", "excluded regions", "LD blocks", "near the")
     assert [result.count(words) for words in causes] == [1, 40, 6, 1, 3]
+    assert list(result.sound.index) == list(
+        variants[1:].sort_values(["chromosome", "position"]).index
+    )
 
 
 def test_a_lone_chromosome_stays_in_and_a_note_says_so(tmp_path, genome):

@@ -15,7 +15,7 @@ def frequencies(calls):
 
 
 def pruned(calls, window, step, r2):
-    variants = zip(calls, frequencies(calls), strict=True)
+    variants = zip(calls, frequencies(calls), np.empty((len(calls), 0)), strict=True)
     return prune(variants, calls.shape[1], Pruning(window, step, r2))
 
 

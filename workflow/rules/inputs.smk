@@ -23,11 +23,32 @@ rule prepare_traits:
         "../../scripts/inputs/prepare_traits.py"
 
 
+rule count_autosomes:
+    input:
+        **{f"genotypes_{number}": genotype_inputs(number) for number in ALL_FILES},
+    output:
+        autosomes=work("autosomes.json"),
+    log:
+        logged("count_autosomes"),
+    threads: 1
+    resources:
+        mem_mb=memory(300),
+        runtime=minutes(len(ALL_FILES) / 10),
+        disk_mb=disk(),
+    params:
+        settings=settings(),
+    message:
+        "Reading the chromosomes' names"
+    script:
+        "../../scripts/inputs/count_autosomes.py"
+
+
 rule list_variants:
     input:
         genotypes=lambda wildcards: genotype_inputs(wildcards.number),
+        autosomes=counted_autosomes(),
     output:
-        variants=variant_table("{number}"),
+        variants=listed_variants("{number}"),
     log:
         logged("list_variants/{number}"),
     wildcard_constraints:
@@ -38,7 +59,7 @@ rule list_variants:
         runtime=minutes(lambda wildcards, input: variant_list_mb(input) / 100),
         disk_mb=disk(lambda wildcards, input: variant_list_mb(input)),
     params:
-        settings=settings(),
+        settings=settings(autosomes=cfg.genotypes.autosomes),
     message:
         "Listing the variants"
     script:
@@ -48,6 +69,7 @@ rule list_variants:
 rule pull_variants:
     input:
         genotypes=lambda wildcards: genotype_inputs(wildcards.number),
+        autosomes=counted_autosomes(),
         traits=work("traits.parquet"),
     output:
         calls=work("pulled/{number}.parquet"),
@@ -63,6 +85,7 @@ rule pull_variants:
     params:
         settings=settings(
             names=cfg.study.targeted_names,
+            autosomes=cfg.genotypes.autosomes,
             call_threshold=cfg.genotypes.call_threshold,
         ),
     message:

@@ -64,8 +64,19 @@ def search_memory_mb(wildcards, input):
     return 8 * variant_list_mb(input)
 
 
-def variant_table(number):
+def counted_autosomes():
+    """One file that holds the whole genome tells the number by itself."""
+    return work("autosomes.json") if len(ALL_FILES) > 1 and not cfg.genotypes.autosomes else []
+
+
+def listed_variants(number):
+    """All the variants of a file."""
     return work(f"variants/{number}.parquet")
+
+
+def variant_table(number):
+    """The variants of a file that a scan takes."""
+    return listed_variants(number)
 
 
 def pulled_variants():

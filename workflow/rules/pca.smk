@@ -4,10 +4,34 @@ rule pca:
         pca_summaries(),
 
 
+rule find_structure:
+    input:
+        **{f"genotypes_{number}": genotype_inputs(number) for number in PCA_FILES},
+        variants=[listed_variants(number) for number in PCA_FILES],
+        traits=work("traits.parquet"),
+    output:
+        structure=work("pca/structure.npz"),
+    log:
+        logged("find_structure"),
+    threads: 1
+    resources:
+        mem_mb=memory(structure_mb),
+        runtime=minutes(lambda wildcards, input: 30 * pca_people_millions(input)),
+        disk_mb=disk(),
+    params:
+        settings=settings(pca=pruning_config(), call_threshold=cfg.genotypes.call_threshold),
+    message:
+        "Finding ancestry and inbreeding"
+    script:
+        "../../scripts/pca/find_structure.py"
+
+
 rule prune_variants:
     input:
         genotypes=lambda wildcards: genotype_inputs(wildcards.number),
-        variants=variant_table("{number}"),
+        autosomes=counted_autosomes(),
+        variants=listed_variants("{number}"),
+        structure=work("pca/structure.npz") if len(PCA_FILES) > 1 else [],
         traits=work("traits.parquet"),
         pulled=pulled_variants() if cfg.study.targeted_names else [],
         exclude_regions=pca_optional(cfg.pca.exclude_regions),
@@ -16,6 +40,7 @@ rule prune_variants:
     output:
         pruned=work("pca/pruned/{number}.parquet"),
         quads=work("pca/pruned/{number}.quads"),
+        sound=work("pca/sound/{number}.parquet"),
     log:
         logged("prune_variants/{number}"),
     wildcard_constraints:
@@ -28,6 +53,7 @@ rule prune_variants:
     params:
         settings=settings(
             pca=pruning_config(),
+            autosomes=cfg.genotypes.autosomes,
             studied=cfg.study.targeted_names,
             call_threshold=cfg.genotypes.call_threshold,
         ),

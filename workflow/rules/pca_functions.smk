@@ -27,6 +27,11 @@ def pruned_variants():
     return [work(f"pca/pruned/{number}.parquet") for number in PCA_FILES]
 
 
+def sound_variants():
+    """The variants that pass QC, with none left out for LD or for lying in a region."""
+    return [work(f"pca/sound/{number}.parquet") for number in PCA_FILES]
+
+
 def pca_optional(location):
     return stored(location) if location else []
 
@@ -41,12 +46,16 @@ def pca_people_millions(input):
     return min(size_mb(input.traits) / 4, 1)
 
 
+def structure_mb(wildcards, input):
+    """The variant tables, the sample, and a few copies of each half's PCs."""
+    return 200 + min(10 * size_mb(input.variants), 2000) + 1200 * pca_people_millions(input)
+
+
 def pruning_mb(wildcards, input):
     """The variant table; and for each thread its blocks, and a window at 3 bits a call."""
-    window = 3 / 8 * cfg.pca.prune_window
-    return 10 * size_mb(input.variants) + PRUNING_THREADS * (window + 200) * pca_people_millions(
-        input
-    )
+    threads = PRUNING_THREADS * (3 / 8 * cfg.pca.prune_window + 200) * pca_people_millions(input)
+    finding = structure_mb(wildcards, input) if len(PCA_FILES) == 1 else 0
+    return 10 * size_mb(input.variants) + max(threads, finding)
 
 
 def pruning_minutes(wildcards, input):

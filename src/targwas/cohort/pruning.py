@@ -2,6 +2,8 @@
 
 Of two variants in a window whose r² is too high, the one with the lower minor allele frequency
 goes; on a tie, the later one. r² is taken over the people called in both, from bit counts.
+Given slopes on axes of ancestry, it is the partial r²: what ancestry explains is taken out of the
+covariance and of both variances.
 """
 
 from collections.abc import Iterable
@@ -35,14 +37,18 @@ class _Ring(NamedTuple):
     planes: Bits
     totals: Ints
     mafs: Floats
+    slopes: Floats
     unchecked: Ints  # the next variant that each has to be compared with
     stays: Mask
 
 
-def prune(variants: Iterable[tuple[Codes, float]], people: int, pruning: Pruning) -> Mask:
-    """Which of one chromosome's variants stay. Each is its calls and its MAF, in map order.
+def prune(
+    variants: Iterable[tuple[Codes, float, Floats]], people: int, pruning: Pruning, axes: int = 0
+) -> Mask:
+    """Which of one chromosome's variants stay, given in map order.
 
-    Only one window is held: three bits a person for each of its variants.
+    Each is its calls, its MAF and its slopes on the `axes` of ancestry. Only one window is held:
+    three bits a person for each of its variants.
     """
     stream, window, step, r2 = iter(variants), pruning.window, pruning.step, pruning.r2
     if r2 >= 1:
@@ -52,6 +58,7 @@ def prune(variants: Iterable[tuple[Codes, float]], people: int, pruning: Pruning
         planes=np.zeros((window, 3, -(-people // 64)), np.uint64),
         totals=np.zeros((window, 3), np.int64),
         mafs=np.zeros(window),
+        slopes=np.zeros((window, axes)),
         unchecked=np.zeros(window, np.int64),
         stays=np.zeros(window, bool),
     )
@@ -59,9 +66,10 @@ def prune(variants: Iterable[tuple[Codes, float]], people: int, pruning: Pruning
     stop = 0
     while True:
         start, before = len(settled), stop
-        for calls, maf in islice(stream, start + window - stop):
+        for calls, maf, slopes in islice(stream, start + window - stop):
             slot, stop = stop % window, stop + 1
             ring.totals[slot] = _split_into_planes(calls, ring.planes[slot])
+            ring.slopes[slot] = slopes
             ring.mafs[slot], ring.unchecked[slot], ring.stays[slot] = maf, stop, True
         if stop == before:
             return np.array([*settled, *ring.stays[np.arange(start, stop) % window]], bool)
@@ -102,19 +110,30 @@ def _exceeds(ring: _Ring, first: int, second: int, r2: float) -> bool:
     x_missing, x_carriers, x_doubles = ring.totals[first]
     y_missing, y_carriers, y_doubles = ring.totals[second]
     products = _sum_of_products(x, y)
+    xx = xy = yy = 0.0
+    for axis in range(ring.slopes.shape[1]):
+        x_slope, y_slope = ring.slopes[first, axis], ring.slopes[second, axis]
+        xx, xy, yy = xx + x_slope**2, xy + x_slope * y_slope, yy + y_slope**2
 
+    # Variances and covariances are all n² times their usual size.
     n = max(ring.people - x_missing - y_missing, 0)
+    fewest, most = float(n) ** 2, float(ring.people) ** 2
     x_least, x_most, x_spread = _bounds(n, x_carriers, x_doubles, y_missing)
     y_least, y_most, y_spread = _bounds(n, y_carriers, y_doubles, x_missing)
-    largest = max(ring.people * products - x_least * y_least, x_most * y_most - n * products)
-    if float(largest) ** 2 <= r2 * x_spread * y_spread:
+    largest = max(
+        ring.people * products - x_least * y_least - min(fewest * xy, most * xy),
+        x_most * y_most - n * products + max(fewest * xy, most * xy),
+    )
+    if largest**2 <= r2 * max(x_spread - most * xx, 0) * max(y_spread - most * yy, 0):
         return False
 
     both_missing, x_sum, x_squares = _sums_where_called(x, y[0])
     _, y_sum, y_squares = _sums_where_called(y, x[0])
     n = ring.people - x_missing - y_missing + both_missing
-    x_spread, y_spread = float(n * x_squares - x_sum**2), float(n * y_squares - y_sum**2)
-    return float(n * products - x_sum * y_sum) ** 2 > r2 * x_spread * y_spread
+    size = float(n) ** 2
+    x_spread = max(n * x_squares - x_sum**2 - size * xx, 0)
+    y_spread = max(n * y_squares - y_sum**2 - size * yy, 0)
+    return (n * products - x_sum * y_sum - size * xy) ** 2 > r2 * x_spread * y_spread
 
 
 @njit(cache=True, nogil=True)

@@ -1,14 +1,13 @@
 """Why a variant is unfit for the PCA and the GRM, and the filters that need no calls."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from enum import StrEnum
 
 import numpy as np
 import pandas as pd
 
-from targwas.arrays import Mask
-from targwas.formats.genotypes.variants import is_autosome
-from targwas.formats.regions import Region
+from targwas.formats.genotypes.chromosomes import is_autosome
+from targwas.formats.regions import Region, inside
 
 #: The regions that TarGene excludes; those of GRCh37 are flashpca's.
 LONG_RANGE_LD = {
@@ -51,6 +50,13 @@ class Exclusion(StrEnum):
     RARE = "that are too rare"
     HARDY_WEINBERG = "out of Hardy–Weinberg equilibrium"
     IN_LD = "in LD with another"
+    SPACED = "between the evenly spaced ones of an inbred cohort"
+
+
+def long_range_regions(builds: str) -> dict[Exclusion, Sequence[Region]]:
+    """`builds` is a key of `LONG_RANGE_LD`, `both` or `none`."""
+    chosen = [regions for build, regions in LONG_RANGE_LD.items() if builds in (build, "both")]
+    return {Exclusion.LONG_RANGE_LD: [region for regions in chosen for region in regions]}
 
 
 def filter_sites(
@@ -71,28 +77,17 @@ def filter_sites(
     if passing_ids is not None:
         fails[Exclusion.SNP_QC] = ~variants["id"].isin(passing_ids)
     masks = {reason: failed.to_numpy(bool) for reason, failed in fails.items()}
-    masks |= {reason: _inside(variants, listed) for reason, listed in regions.items()}
+    masks |= {reason: inside(variants, listed) for reason, listed in regions.items()}
 
     left, removed = np.ones(len(variants), bool), {}
     for reason in sorted(masks, key=list(Exclusion).index):
         removed[reason] = int(np.count_nonzero(left & masks[reason]))
         left &= ~masks[reason]
-    sites = _thin(_in_map_order(variants[left]))
+    sites = _thin(in_map_order(variants[left]))
     return sites, removed | {Exclusion.THINNED: int(left.sum()) - len(sites)}
 
 
-def _inside(variants: pd.DataFrame, regions: Iterable[Region]) -> Mask:
-    inside = np.zeros(len(variants), bool)
-    positions = variants["position"].to_numpy()
-    for chromosome, rows in variants.groupby("chromosome").indices.items():
-        here = [region for region in regions if region.chromosome == chromosome]
-        begun = np.searchsorted(sorted(r.start for r in here), positions[rows], side="right")
-        ended = np.searchsorted(sorted(r.end for r in here), positions[rows], side="left")
-        inside[rows] = begun > ended
-    return inside
-
-
-def _in_map_order(autosomal: pd.DataFrame) -> pd.DataFrame:
+def in_map_order(autosomal: pd.DataFrame) -> pd.DataFrame:
     return autosomal.iloc[np.lexsort((autosomal["position"], autosomal["chromosome"].astype(int)))]
 
 

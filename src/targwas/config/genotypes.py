@@ -25,6 +25,10 @@ class GenotypesConfig(Section):
     call_threshold: float | None = Field(default=0.9, ge=0, le=1)
     """A BGEN genotype is called if its probability is at least this; with `null`, always."""
 
+    autosomes: int | None = Field(default=None, ge=1)
+    """The species' number of autosomes. As in PLINK, the next four numbers are X, Y, XY and MT.
+    By default 22; but if a chromosome's number is above 26, all numbers are autosomes."""
+
     @model_validator(mode="after")
     def _has_files(self) -> Self:
         if not self._given:
@@ -46,5 +50,9 @@ class GenotypesConfig(Section):
         """The files that the keys name. Without `must_exist`, a whole path is taken at its word."""
         patterns = {key: getattr(self, key) for key in self._given}
         return find_genotype_files(
-            **patterns, sample_file=self.sample_file, listing=listing, must_exist=must_exist
+            **patterns,
+            sample_file=self.sample_file,
+            listing=listing,
+            must_exist=must_exist,
+            autosomes=self.autosomes,
         )

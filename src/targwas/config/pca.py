@@ -21,7 +21,8 @@ class PcaConfig(Section):
     """Variants with a lower minor allele frequency stay out of the PCA."""
 
     min_hwe_p: float = Field(1e-10, ge=0, le=1)
-    """Variants with a lower exact Hardy–Weinberg p-value stay out of the PCA; 0 keeps all."""
+    """Variants with a lower Hardy–Weinberg p-value, given ancestry and inbreeding, stay out of the
+    PCA; 0 keeps all."""
 
     max_variant_missing: float = Field(0.1, ge=0, le=1)
     """Variants with a larger share of missing calls stay out of the PCA."""
@@ -36,10 +37,12 @@ class PcaConfig(Section):
     """How many variants the window moves at a time."""
 
     prune_r2: float = Field(0.05, gt=0, le=1)
-    """No two variants of a window stay with a higher squared correlation; 1 keeps all."""
+    """No two variants of a window stay with a higher squared correlation, given ancestry;
+    1 keeps all."""
 
     long_range_ld: Literal["both", "GRCh37", "GRCh38", "none"] = "both"
-    """The human genome build whose long-range LD regions stay out of the PCA."""
+    """The human genome build whose long-range LD regions stay out of the PCA. `both` leaves
+    none out for an inbred cohort, or one with another number of autosomes."""
 
     exclude_regions: Location | None = None
     """Further regions to keep out of the PCA: lines of `chromosome start end label`."""

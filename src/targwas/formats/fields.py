@@ -24,18 +24,30 @@ def header_line(path: str, starts: tuple[str, ...]) -> tuple[int, list[str]]:
     return skipped, []
 
 
-def read_fields(path: str, places: Mapping[str, int], *, skip: int = 0) -> dict[str, pa.Array]:
-    """The named columns as text. Empty lines are passed over."""
-    needed = max(places.values()) + 1
+def first_row(path: str) -> list[str]:
+    """The words of the first line that is neither empty nor a comment."""
+    for block in line_blocks(path, size=2**16):
+        for line in block.decode().split("\n"):
+            if line.strip() and not line.startswith("#"):
+                return line.split()
+    return []
+
+
+def read_fields(
+    path: str, places: Mapping[str, int], *, skip: int = 0, width: int | None = None
+) -> dict[str, pa.Array]:
+    """The named columns as text. Empty lines are passed over; with `width`, all others have it."""
+    needed = width or max(places.values()) + 1
     pieces: dict[str, list[pa.Array]] = {name: [] for name in places}
     for first, lines in _numbered_lines(path, skip):
         used = pc.not_equal(lines, "")
         words = pc.ascii_split_whitespace(lines.filter(used), max_splits=needed)
-        short = np.flatnonzero(pc.list_value_length(words).to_numpy() < needed)
-        if len(short):
-            at = pc.indices_nonzero(used)[short[0]].as_py()
+        lengths = pc.list_value_length(words).to_numpy()
+        if len(odd := np.flatnonzero(lengths != width if width else lengths < needed)):
+            at = pc.indices_nonzero(used)[odd[0]].as_py()
+            how = "fewer" if lengths[odd[0]] < needed else "more"
             raise InputError(
-                f"{path}, line {first + at}: {quoted(lines[at])} has fewer than {needed} columns. "
+                f"{path}, line {first + at}: {quoted(lines[at])} has {how} than {needed} columns. "
                 "Check that the file is whole."
             )
         for name, place in places.items():

@@ -1,11 +1,15 @@
-"""Stretches of the genome that a user keeps out of the PCA."""
+"""Stretches of the genome that a user lists."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
+from targwas.arrays import Mask
 from targwas.errors import InputError
-from targwas.formats.genotypes.variants import chromosome_name
+from targwas.formats.genotypes.chromosomes import HUMAN_AUTOSOMES, chromosome_name
 from targwas.formats.text import read_lines
 from targwas.formats.wording import quoted
 
@@ -22,17 +26,36 @@ class Region:
     end: int
 
 
-def read_regions(path: str | Path) -> list[Region]:
+def inside(variants: pd.DataFrame, regions: Sequence[Region]) -> Mask:
+    """Which rows of a variant table lie in any of the `regions`."""
+    found = np.zeros(len(variants), bool)
+    positions = variants["position"].to_numpy()
+    for chromosome, rows in variants.groupby("chromosome").indices.items():
+        here = [region for region in regions if region.chromosome == chromosome]
+        begun = np.searchsorted(sorted(r.start for r in here), positions[rows], side="right")
+        ended = np.searchsorted(sorted(r.end for r in here), positions[rows], side="left")
+        found[rows] = begun > ended
+    return found
+
+
+def read_regions(path: str | Path, autosomes: int = HUMAN_AUTOSOMES) -> list[Region]:
     """Lines of `chromosome start end label`; the label may be left out."""
     rows = _rows(path, 0, (1, 2), "chromosome, start, end and a label")
-    return [Region(chromosome, start, end) for chromosome, (start, end) in rows]
+    return [
+        Region(chromosome_name(chromosome, autosomes), start, end)
+        for chromosome, (start, end) in rows
+    ]
 
 
-def read_ld_blocks(path: str | Path) -> list[Region]:
+def read_ld_blocks(path: str | Path, autosomes: int = HUMAN_AUTOSOMES) -> list[Region]:
     """Lines of rsID, chromosome, position, three unused columns, first and last base pair."""
     layout = "rsID, chromosome, position, three unused columns, first and last base pair"
     return [
-        Region(chromosome, max(min(start, at - MIN_FLANK), 0), max(end, at + MIN_FLANK))
+        Region(
+            chromosome_name(chromosome, autosomes),
+            max(min(start, at - MIN_FLANK), 0),
+            max(end, at + MIN_FLANK),
+        )
         for chromosome, (at, start, end) in _rows(path, 1, (2, 6, 7), layout)
     ]
 
@@ -55,4 +78,4 @@ def _rows(
             ) from None
         if values[-2] > values[-1]:
             raise InputError(f"{path}, line {number}: the region ends before it starts. Swap them.")
-        yield chromosome_name(cells[chromosome]), values
+        yield cells[chromosome], values

@@ -21,6 +21,7 @@ import pyarrow as pa
 
 from targwas.arrays import MISSING, Codes, Floats
 from targwas.errors import InputError
+from targwas.formats.genotypes.chromosomes import count_autosomes
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.probabilities import (
     Likeliest,
@@ -50,6 +51,7 @@ class BgenSource:
 
     def __init__(self, file: GenotypeFile) -> None:
         self._file = file
+        self._walked: set[str] = set()
         # A variant's calls and dosages, or a site's alleles, are often read one after the other.
         self._last = (-1, memoryview(b""))
         with open_bytes(file.data) as stream:
@@ -90,6 +92,12 @@ class BgenSource:
         ids = pa.array([self._text(2) for _ in range(self.n_people)], pa.string())
         return SampleList(People(ids, None, file.data), np.full(len(ids), MISSING, np.int8))
 
+    def chromosomes(self) -> list[str]:
+        if not self._file.variants:
+            return [site[1] for site in islice(self._walked_sites(None), 1)] + list(self._walked)
+        with self._index() as index:
+            return [str(row[0]) for row in index.execute("SELECT DISTINCT chromosome FROM Variant")]
+
     def count_variants(self) -> int:
         """A multi-allelic site counts once."""
         if self._file.variants:
@@ -106,7 +114,8 @@ class BgenSource:
         batches = [_site_frame([])]
         while batch := list(islice(sites, 2**17)):
             batches.append(_site_frame(batch))
-        return variant_table(pd.concat(batches, ignore_index=True).sort_values("record"))
+        found = pd.concat(batches, ignore_index=True).sort_values("record")
+        return variant_table(found, self._file.autosomes or count_autosomes(self.chromosomes()))
 
     def _check_index(self) -> None:
         """Refuse a file that is not the one that its index was made from."""
@@ -181,6 +190,7 @@ class BgenSource:
         self._stream.seek(self._first)
         for _ in range(self.n_records):
             site = self._site()
+            self._walked.add(site[1])
             if self._stream.seek(self._block_length(), 1) > self._size:
                 raise self._damaged("it ends inside a variant")
             if search is None or site[0] in search.ids or site[2] in search.positions:

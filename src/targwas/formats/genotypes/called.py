@@ -4,7 +4,7 @@ Each variant is a row group of its own; the list of variants is in the footer.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from targwas.arrays import MISSING
 from targwas.formats.genotypes.alleles import MinorCalls, MinorDosages
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import GenotypeReader, read_variants
-from targwas.formats.genotypes.variants import Search, find_variants
+from targwas.formats.genotypes.variants import Search, find_variants, no_variants
 from targwas.formats.people import People
 from targwas.formats.stored import check_version, versioned
 
@@ -37,23 +37,30 @@ def write_called_variants(
     call_threshold: float | None,
 ) -> int:
     """Every variant that `names` could mean: only all the files together can say which it is."""
-    variants = read_variants(file, Search.of(names))
+    variants = read_variants(file, Search.of(names)) if names else no_variants()
     listed: dict[Any, list[Any]] = variants.to_dict("list") | {key: [] for key in _FACTS}
     schema = versioned(
         pa.schema({"calls": pa.binary(), "dosages": pa.binary()}).empty_table()
     ).schema
-    with (
-        GenotypeReader(file, people, call_threshold=call_threshold, variants=variants) as reader,
-        pq.ParquetWriter(path, schema, compression="zstd", write_statistics=False) as writer,
-    ):
-        for index in variants.index:
-            calls, dosages = reader.read_minor([index]), reader.read_dosages([index])
-            floats = dosages.values.tobytes() if reader.has_dosages else None
+    with pq.ParquetWriter(path, schema, compression="zstd", write_statistics=False) as writer:
+        for calls, dosages in _each(file, variants, people, call_threshold):
+            floats = None if dosages.values.dtype == np.int8 else dosages.values.tobytes()
             writer.write_table(pa.table([[calls.calls.tobytes()], [floats]], schema=schema))
             for key, fact in _facts(calls, dosages).items():
                 listed[key] += np.asarray(fact).tolist()
         writer.add_key_value_metadata({_KEY: json.dumps(listed)})
     return len(variants)
+
+
+def _each(
+    file: GenotypeFile, variants: pd.DataFrame, people: People, call_threshold: float | None
+) -> Iterator[tuple[MinorCalls, MinorDosages]]:
+    if len(variants):
+        with GenotypeReader(
+            file, people, call_threshold=call_threshold, variants=variants
+        ) as reader:
+            for index in variants.index:
+                yield reader.read_minor([index]), reader.read_dosages([index])
 
 
 def _facts(calls: MinorCalls, dosages: MinorDosages) -> dict[str, Any]:

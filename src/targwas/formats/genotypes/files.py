@@ -6,7 +6,7 @@ The Snakefile imports this for every job, so it uses only the standard library a
 import glob
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from targwas.errors import InputError
@@ -26,12 +26,14 @@ _BRACES = re.compile(r"\{(?:(\d+)\.\.(\d+)|([^{}]*,[^{}]*))\}")
 class GenotypeFile:
     """The calls, their list of variants (.bim, .pvar, .bgi) and of people (.fam, .psam, .sample).
 
-    A self-contained format can do without the lists.
+    A self-contained format can do without the lists. With no count of `autosomes`, the file's own
+    chromosomes tell it.
     """
 
     data: str
     variants: str | None = None
     samples: str | None = None
+    autosomes: int | None = None
 
     @property
     def kind(self) -> GenotypeFormat:
@@ -46,12 +48,13 @@ class GenotypeFile:
         return [path for path in (self.data, self.variants, self.samples) if path]
 
     @classmethod
-    def from_paths(cls, paths: Sequence[str]) -> "GenotypeFile":
+    def from_paths(cls, paths: Sequence[str], autosomes: int | None = None) -> "GenotypeFile":
         """The inverse of `paths`, for a job whose storage has put the files somewhere else."""
         data, *sides = map(str, paths)
         lists_variants = format_of(data).variant_lists
         variants = next((side for side in sides if side.endswith(lists_variants)), None)
-        return cls(data, variants, next((side for side in sides if side != variants), None))
+        samples = next((side for side in sides if side != variants), None)
+        return cls(data, variants, samples, autosomes)
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,7 @@ def find_genotype_files(
     *,
     listing: Listing = list_local,
     must_exist: bool = True,
+    autosomes: int | None = None,
     **others: Patterns,
 ) -> GenotypeFiles:
     """The files that the `genotypes` keys name. A glob's files are in natural order: 2, then 10.
@@ -99,12 +103,10 @@ def find_genotype_files(
         for key in KEYS
         for data in _data_files(key, patterns.get(key), listing, faults, must_exist)
     ]
-    files = GenotypeFiles(
-        tuple(_with_side_files(data, sample_file, listing, faults) for data in named)
-    )
+    files = [_with_side_files(data, sample_file, listing, faults) for data in named]
     if faults:
         raise InputError("\n".join(faults))
-    return files
+    return GenotypeFiles(tuple(replace(file, autosomes=autosomes) for file in files))
 
 
 def expand_braces(pattern: str) -> list[str]:

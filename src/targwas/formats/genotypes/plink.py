@@ -2,17 +2,18 @@
 
 import os
 import struct
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pgenlib
+import pyarrow as pa
 
 from targwas.arrays import MISSING, Codes, Floats
 from targwas.errors import InputError
-from targwas.formats.fields import header_line, read_fields, whole_numbers
+from targwas.formats.fields import first_row, header_line, read_fields, whole_numbers
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.sample_lists import SampleList, read_plink_samples
 from targwas.formats.genotypes.variants import Address, Search, addresses, variant_table
@@ -23,34 +24,61 @@ _BED_HETEROZYGOTE = 0b10
 _PGEN_BLOCK = 2**16
 _PGEN_DOSAGE_BITS = 0x60
 _BIM = {"chromosome": 0, "id": 1, "position": 3, "alt": 4, "ref": 5}
+_BIM_WITHOUT_CENTIMORGANS = {"chromosome": 0, "id": 1, "position": 2, "alt": 3, "ref": 4}
 _PVAR = {"chromosome": "CHROM", "id": "ID", "position": "POS", "alt": "ALT", "ref": "REF"}
+
+
+def _variant_fields(path: str, keys: Collection[str]) -> tuple[dict[str, pa.Array], bool]:
+    """The columns `keys` of a .pvar or .bim, and whether it has a header."""
+    skipped, names = header_line(path, ("#CHROM",))
+    if absent := [name for name in _PVAR.values() if names and name not in names]:
+        raise InputError(f"{path} has no {absent[0]} column. Write it again with plink2.")
+    if names:
+        places, width = {key: names.index(name) for key, name in _PVAR.items()}, None
+    elif _has_five_columns(path):
+        places, width = _BIM_WITHOUT_CENTIMORGANS, 5
+    else:
+        places, width = _BIM, None
+    wanted = {key: places[key] for key in keys}
+    return read_fields(path, wanted, skip=skipped, width=width), bool(names)
+
+
+def _has_five_columns(path: str) -> bool:
+    """A line of six that has lost its last has a position where the first allele should be."""
+    words = first_row(path)
+    return len(words) == 5 and not (words[3].lstrip("-").isdigit() and len(words[3]) > 1)
 
 
 def read_plink_variants(file: GenotypeFile) -> pd.DataFrame:
     path = str(file.variants)
-    skipped, names = header_line(path, ("#CHROM",))
-    if absent := [name for name in _PVAR.values() if names and name not in names]:
-        raise InputError(f"{path} has no {absent[0]} column. Write it again with plink2.")
-    places = {key: names.index(name) for key, name in _PVAR.items()} if names else _BIM
-    fields = read_fields(path, places, skip=skipped)
+    fields, has_header = _variant_fields(path, _BIM)
     position = whole_numbers(fields.pop("position"), path, "position")
     text = {name: pd.array(column, dtype="string[pyarrow]") for name, column in fields.items()}
-    if file.format == "bed":  # it has two alleles a variant, whatever they are called
+    if file.kind.suffix == ".bed":  # it has two alleles a variant, whatever they are called
         text["alt"] = pd.Series(text["alt"]).str.replace(",", "+").array
     sites = pd.DataFrame({**text, "position": position, "record": np.arange(len(position))})
-    return variant_table(sites)
+    return variant_table(sites, file.autosomes, ref_known=has_header)
 
 
 class PlinkSource:
-    """The file of calls is opened only when it is needed: its people can be listed without it."""
+    """Each of the three files is opened only when it is needed."""
 
     def __init__(self, file: GenotypeFile) -> None:
         self._file = file
-        self._samples = read_plink_samples(str(file.samples))
-        self._n_people = len(self._samples.people)
         self._knows_alleles = False
-        # NumPy's maximum is ten times as fast with an array as with a scalar.
-        self._missing = np.full(self._n_people, MISSING, np.int8)
+
+    @cached_property
+    def _samples(self) -> SampleList:
+        return read_plink_samples(str(self._file.samples))
+
+    @cached_property
+    def _n_people(self) -> int:
+        return len(self._samples.people)
+
+    @cached_property
+    def _missing(self) -> Codes:
+        """NumPy's maximum is ten times as fast with an array as with a scalar."""
+        return np.full(self._n_people, MISSING, np.int8)
 
     def samples(self) -> SampleList:
         return self._samples
@@ -59,6 +87,10 @@ class PlinkSource:
         variants = read_plink_variants(self._file)
         self._check_whole(variants)
         return variants if search is None else search.sieve(variants)
+
+    def chromosomes(self) -> list[str]:
+        fields, _ = _variant_fields(str(self._file.variants), ["chromosome"])
+        return fields["chromosome"].unique().to_pylist()
 
     def count_variants(self) -> int:
         return len(self.variants(None))
@@ -109,7 +141,7 @@ class PlinkSource:
             )
         last = np.empty(self._n_people, np.int8)
         self.read_calls(addresses(variants.tail(1))[0], None, last)
-        if self._file.format == "bed" and (misfit := self._last_byte_misfit()):
+        if self._file.kind.suffix == ".bed" and (misfit := self._last_byte_misfit()):
             raise InputError(
                 f"{self._file.data} holds calls for {misfit} than the {self._n_people:,} people in "
                 f"{self._file.samples}. Use the .fam that was written with it."

@@ -41,6 +41,11 @@ def read_variants(file: GenotypeFile, search: Search | None = None) -> pd.DataFr
         return source.variants(search)
 
 
+def read_chromosomes(file: GenotypeFile) -> list[str]:
+    with open_source(file) as source:
+        return source.chromosomes()
+
+
 def count_variants(file: GenotypeFile) -> int:
     """As quick a check as there is that the file is whole."""
     with open_source(file) as source:

@@ -25,6 +25,9 @@ class GenotypeSource(Protocol):
     def variants(self, search: Search | None) -> pd.DataFrame:
         """The table that `variants.py` describes, once the file is seen to be whole."""
 
+    def chromosomes(self) -> list[str]:
+        """As the file spells them. If that means reading all the calls, only the first."""
+
     def count_variants(self) -> int:
         """As quick a check as there is that the file is whole."""
 

@@ -8,6 +8,7 @@ It is a data frame whose index is each variant's place in its file, with these c
     chromosome  1, 2, …, X, Y, XY, MT or a contig's name; 0 if unknown
     position    0 if unplaced
     ref, alt    the calls count `alt`
+    ref_known   false for a .bim, which does not say which allele is the reference
     record, allele, n_alleles
                 where the reader finds it. A multi-allelic site has a row for each other allele.
 """
@@ -25,10 +26,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from targwas.errors import InputError
+from targwas.formats.genotypes.chromosomes import chromosome_name, count_autosomes
 from targwas.formats.stored import check_version, versioned
 from targwas.formats.wording import quoted, some
 
-_CHROMOSOMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT", "PAR1": "XY", "PAR2": "XY"}
 _LOCUS = re.compile(r"([^:]+):(\d{1,12})(?:[:_]([^:_]+)[:_]([^:_]+))?")
 _ROW_GROUP = 2**16
 
@@ -46,38 +47,38 @@ def addresses(table: pd.DataFrame) -> list[Address]:
     return list(map(Address, *(table[column].tolist() for column in Address._fields)))
 
 
-def chromosome_name(text: str) -> str:
-    """The one spelling used inside: `chr1` and `01` are `1`; `23` and `chrX` are `X`."""
-    bare = text.strip().upper().removeprefix("CHR").lstrip("0")
-    if bare in ("", ".", "NA", "-9"):
-        return "0"
-    bare = _CHROMOSOMES.get(bare, bare)
-    return bare if bare.isdigit() or bare in _CHROMOSOMES.values() else text.strip()
-
-
-def is_autosome(chromosome: str) -> bool:
-    return chromosome.isdigit() and chromosome != "0"
-
-
-def variant_table(sites: pd.DataFrame) -> pd.DataFrame:
+def variant_table(
+    sites: pd.DataFrame, autosomes: int | None = None, *, ref_known: bool = True
+) -> pd.DataFrame:
     """Complete a frame of `id`, `chromosome`, `position`, `ref`, `alt` and `record`.
 
-    A multi-allelic site's `alt` lists its alleles with commas between them.
+    A multi-allelic site's `alt` lists its alleles with commas between them. Unless the number of
+    `autosomes` is given, the sites' own chromosomes tell it.
     """
     table = sites.astype(dict.fromkeys(("id", "chromosome", "ref", "alt"), "string[pyarrow]"))
     codes, spellings = pd.factorize(table["chromosome"])
-    names = pd.array([chromosome_name(each) for each in spellings], dtype="string[pyarrow]")
+    autosomes = autosomes or count_autosomes(spellings)
+    names = pd.array(
+        [chromosome_name(each, autosomes) for each in spellings], dtype="string[pyarrow]"
+    )
     table = table.assign(
         chromosome=names.take(codes),
         position=table["position"].astype(np.int64).clip(lower=0),
         record=table["record"].astype(np.int64),
         allele=np.int32(1),
         n_alleles=np.int32(2),
+        ref_known=ref_known,
     )
     if table["alt"].str.contains(",", regex=False).any():
         table = _one_row_an_allele(table)
     table.insert(0, "name", unique_names(table))
     return table.reset_index(drop=True)
+
+
+def no_variants() -> pd.DataFrame:
+    return variant_table(
+        pd.DataFrame(columns=["id", "chromosome", "position", "ref", "alt", "record"])
+    )
 
 
 def _one_row_an_allele(table: pd.DataFrame) -> pd.DataFrame:
@@ -158,7 +159,11 @@ def find_variants(tables: Sequence[pd.DataFrame], names: Sequence[str]) -> pd.Da
     candidates = _Candidates(near)
     matches = {name: candidates.matching(name) for name in names}
     faults = [_ambiguity(name, near.iloc[rows]) for name, rows in matches.items() if len(rows) > 1]
-    if absent := [name for name, rows in matches.items() if not rows]:
+    mirrored = {
+        name: rows for name in names if not matches[name] and (rows := candidates.mirrored(name))
+    }
+    faults += [_mirror_image(name, near.iloc[rows[0]]) for name, rows in mirrored.items()]
+    if absent := [name for name, rows in matches.items() if not rows and name not in mirrored]:
         faults.append(
             f"Not found in the genotype files: {some(absent, len(absent))}. Name a variant by its "
             "ID there, as chr:pos or as chr:pos:ref:alt, in the files' genome build."
@@ -175,22 +180,51 @@ class _Candidates:
         self._by_locus = table.groupby(["chromosome", "position"]).indices
         self._ids = table["id"].tolist()
         self._alleles = list(zip(table["ref"].str.upper(), table["alt"].str.upper(), strict=True))
+        self._ref_known = list(table["ref_known"]) if "ref_known" in table else [False] * len(table)
+        # In a .bim, only an ID such as chr1:100:A:AT tells which allele is the reference.
+        for row, locus in enumerate(map(_LOCUS.fullmatch, self._ids)):
+            spelt = (locus[3].upper(), locus[4].upper()) if locus and locus[3] else ("", "")
+            if not self._ref_known[row] and sorted(spelt) == sorted(self._alleles[row]):
+                self._alleles[row], self._ref_known[row] = spelt, True
 
     def matching(self, name: str) -> list[int]:
         for known, key in ((self._by_id, name), (self._by_name, name), (self._by_id, name.lower())):
             if key in known and key not in ("", "."):
                 return list(map(int, known[key]))
+        rows, alleles = self._at_locus(name)
+        if alleles is None:
+            return rows
+        same = [row for row in rows if self._alleles[row] == alleles]
+        # A SNP is the same variant either way round. An insertion, swapped, is a deletion.
+        snp = len(alleles[0]) == len(alleles[1])
+        return same or [row for row in self.mirrored(name) if snp or not self._ref_known[row]]
+
+    def mirrored(self, name: str) -> list[int]:
+        """The rows that have the name's two alleles the other way round."""
+        rows, alleles = self._at_locus(name)
+        return [row for row in rows if self._alleles[row][::-1] == alleles]
+
+    def _at_locus(self, name: str) -> tuple[list[int], tuple[str, str] | None]:
         wanted_id, _, place = name.rpartition("@")
         if not (locus := _LOCUS.fullmatch(place)):
-            return []
-        there = self._by_locus.get((chromosome_name(locus[1]), int(locus[2])), [])
+            return [], None
+        literal, human = (
+            self._by_locus.get((chromosome, int(locus[2])), [])
+            for chromosome in (chromosome_name(locus[1], None), chromosome_name(locus[1]))
+        )
+        there = literal if len(literal) else human
         rows = [int(row) for row in there if wanted_id in ("", self._ids[row])]
-        if locus[3] is None:
-            return rows
-        # A .bim does not say which allele is the reference, so the other order fits too.
-        alleles = (locus[3].upper(), locus[4].upper())
-        same = [row for row in rows if self._alleles[row] == alleles]
-        return same or [row for row in rows if self._alleles[row] == alleles[::-1]]
+        return rows, (locus[3].upper(), locus[4].upper()) if locus[3] else None
+
+
+def _mirror_image(name: str, row: pd.Series) -> str:
+    ref, alt = re.split("[:_]", name)[:-3:-1]
+    there = f"{row['chromosome']}:{row['position']}:{ref}:{alt}"
+    return (
+        f"Not found in the genotype files: {quoted(name)}. They have {quoted(there)}, with the "
+        "alleles the other way round, and an insertion is not the same variant as a deletion. "
+        f"If that is the one you mean, name it {quoted(row['name'])}."
+    )
 
 
 def _ambiguity(name: str, rows: pd.DataFrame) -> str:

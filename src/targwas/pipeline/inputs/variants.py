@@ -1,16 +1,33 @@
 """The jobs that read one genotype file's list of variants. They start quickly: no table reader."""
 
+import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from targwas.formats.genotypes.called import write_called_variants
+from targwas.formats.genotypes.chromosomes import count_autosomes
 from targwas.formats.genotypes.files import GenotypeFile
-from targwas.formats.genotypes.reader import read_variants
+from targwas.formats.genotypes.reader import read_chromosomes, read_variants
 from targwas.formats.genotypes.variants import write_variant_table
 from targwas.formats.tables.trait_file import TraitFile
+from targwas.pipeline.runtime.job import Job
 
 _log = logging.getLogger(__name__)
+
+
+def write_autosomes(files: Iterable[GenotypeFile], output: Path) -> None:
+    """A file of chromosome 23 cannot tell by itself whether that is X."""
+    count = count_autosomes(name for file in files for name in read_chromosomes(file))
+    output.write_text(json.dumps({"version": 1, "autosomes": count}), encoding="utf-8")
+
+
+def numbered_file(job: Job) -> GenotypeFile:
+    """The genotype file of a job whose rule has `autosomes` as an input and a setting."""
+    autosomes = job.settings.autosomes
+    if job.input.autosomes:
+        autosomes = json.loads(job.input.autosomes.read_text(encoding="utf-8"))["autosomes"]
+    return GenotypeFile.from_paths(job.input.genotypes, autosomes)
 
 
 def list_variants(file: GenotypeFile, output: Path) -> None:

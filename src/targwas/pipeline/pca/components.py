@@ -17,6 +17,7 @@ from targwas.pipeline.pca.files import (
     STAGE_NAME,
     PcaOutputs,
     Scree,
+    read_notes,
     read_pruned,
     read_removed,
     write_components,
@@ -79,9 +80,9 @@ def compute_components(
     wanted = list(dict.fromkeys(chromosomes.tolist())) if leave_out_chromosomes else []
     write_components(outputs.components, pca.components, pca.without)
     write_eigenvalues(outputs.eigenvalues, scree)
-    write_stage(
-        outputs.summary, Stage(STAGE_NAME, counts, tuple(_notes(pca, components, used, wanted)))
-    )
+    notes = [note for path in pruned for note in read_notes(path)]
+    notes += _notes(pca, components, used, wanted)
+    write_stage(outputs.summary, Stage(STAGE_NAME, counts, tuple(dict.fromkeys(notes))))
 
 
 def _layout(pruned: Sequence[Path]) -> tuple[NDArray[np.str_], Mask]:

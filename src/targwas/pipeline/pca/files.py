@@ -1,7 +1,7 @@
 """The files of the PCA stage, for those who write and those who read them."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -68,8 +68,11 @@ def _columns(k: int, without: str | None) -> list[str]:
     return [f"{name} without {without}" if without else name for name in component_names(k)]
 
 
-def write_pruned(path: Path, variants: pd.DataFrame, removed: Mapping[str, int]) -> None:
-    _write(path, pa.Table.from_pandas(variants, preserve_index=True), {"removed": dict(removed)})
+def write_pruned(
+    path: Path, variants: pd.DataFrame, removed: Mapping[str, int], notes: Sequence[str] = ()
+) -> None:
+    about = {"removed": dict(removed), "notes": list(notes)}
+    _write(path, pa.Table.from_pandas(variants, preserve_index=True), about)
 
 
 def read_pruned(path: Path) -> pd.DataFrame:
@@ -84,13 +87,18 @@ def read_removed(path: Path) -> dict[str, int]:
     return _about(path)["removed"]
 
 
+def read_notes(path: Path) -> list[str]:
+    """What the user is told of how the file's variants were chosen."""
+    return _about(path).get("notes", [])
+
+
 def write_eigenvalues(path: Path, scree: Scree) -> None:
     document = {"version": FORMAT_VERSION, **asdict(scree)}
     path.write_text(json.dumps(document, indent=1), encoding="utf-8")
 
 
 def read_eigenvalues(path: Path) -> Scree:
-    document = _checked(json.loads(path.read_text(encoding="utf-8")), path)
+    document = require_version(json.loads(path.read_text(encoding="utf-8")), path)
     return Scree(tuple(document["eigenvalues"]), tuple(document["shares"]), document["components"])
 
 
@@ -105,10 +113,10 @@ def _write(path: Path, table: pa.Table, about: dict[str, Any]) -> None:
 
 
 def _about(path: Path) -> dict[str, Any]:
-    return _checked(json.loads((pq.read_schema(path).metadata or {}).get(_KEY, "{}")), path)
+    return require_version(json.loads((pq.read_schema(path).metadata or {}).get(_KEY, "{}")), path)
 
 
-def _checked(about: dict[str, Any], path: Path) -> dict[str, Any]:
+def require_version(about: dict[str, Any], path: Path) -> dict[str, Any]:
     if about.get("version") != FORMAT_VERSION:
         raise InputError(f"{path} is from another version of targwas. Delete it and run again.")
     return about
