@@ -8,6 +8,19 @@ from targwas.arrays import Floats
 
 
 @dataclass(frozen=True)
+class Candidate:
+    """Something that `ctmle` may adjust for, or leave out.
+
+    It is either some `columns` of W, for which every other estimator adjusts, or a neighbouring
+    variant's allele counts, `values` (N,) with NaN where missing, which only `ctmle` sees.
+    """
+
+    name: str
+    columns: tuple[int, ...] = ()
+    values: Floats | None = None
+
+
+@dataclass(frozen=True)
 class Adjustment:
     """Confounders W (N, p) and covariates C (N, q), with NaN where missing; p or q may be 0.
 
@@ -17,6 +30,7 @@ class Adjustment:
     confounders: Floats
     covariates: Floats
     confounders_of: tuple[tuple[int, ...], ...] | None = None
+    candidates: tuple[Candidate, ...] = ()
 
     def columns_of(self, treatment: int) -> list[int]:
         if self.confounders_of is None:

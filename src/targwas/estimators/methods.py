@@ -22,11 +22,13 @@ class Method:
     fluctuation: Fluctuation
     words: str
     cross_validated: bool = False
+    #: Does it choose among the adjustment's candidates?
+    collaborative: bool = False
 
     @property
     def compiled(self) -> bool:
         """Can the kernels run it with `glm`?"""
-        return not self.cross_validated
+        return not (self.cross_validated or self.collaborative)
 
 
 _TMLE = "targeted minimum loss-based estimation (TMLE)"
