@@ -12,4 +12,5 @@ with running(snakemake) as job:
         PlanFiles(job.output.plan, job.output.sizes, job.output.summary),
         p_column=job.settings.p_column,
         q_threshold=job.settings.q_threshold,
+        by=job.settings.by,
     )

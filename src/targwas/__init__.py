@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from targwas.version import __version__
 
 if TYPE_CHECKING:
-    from targwas.api.effects import AIE, ATE, CM, Effect
+    from targwas.api.effects import AIE, ATE, CM, PER_ALLELE, Effect
     from targwas.api.estimation import estimate
     from targwas.api.results import JointResult, Result, Transformed
     from targwas.errors import InputError, NotEstimableError
@@ -18,6 +18,7 @@ __all__ = [
     "AIE",
     "ATE",
     "CM",
+    "PER_ALLELE",
     "Effect",
     "InputError",
     "JointResult",
@@ -33,6 +34,7 @@ _HOMES = {
     "AIE": "api.effects",
     "ATE": "api.effects",
     "CM": "api.effects",
+    "PER_ALLELE": "api.effects",
     "Effect": "api.effects",
     "InputError": "errors",
     "JointResult": "api.results",

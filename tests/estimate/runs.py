@@ -79,7 +79,9 @@ class Run:
         if screen := config.estimation.screen:
             keys = {"p_column": config.estimation.p_column, "q_threshold": screen.q_threshold}
             files = self._files("confirm")
-            plan_confirmation(self.plans[0], self.pieces["tests"], self.traits, files, **keys)
+            plan_confirmation(
+                self.plans[0], self.pieces["tests"], self.traits, files, by=screen.by, **keys
+            )
             self._estimate("confirm", config.estimation)
         first = config.estimation.first_stage().names[0].label
         multiplicity = merge.Multiplicity("p_value", screen=first if screen else None)
@@ -90,7 +92,8 @@ class Run:
         self.skipped = self._merged(merge.merge_skipped, self.pieces["skipped"])
 
     def open(self, plans=None):
-        source = {"call_threshold": 0.9, "prevalence": self.config.estimation.prevalence}
+        source = self.config.estimation.model_dump(include={"prevalence", "missing_outcomes"})
+        source["call_threshold"] = 0.9
         return open_study(SimpleNamespace(**self.inputs, plans=plans or self.plans), source)
 
     def _prepare(self, loco):
@@ -107,8 +110,9 @@ class Run:
                 list_variants(file, path)
                 self.tables[number] = path
                 self.inputs |= {f"variants_{number}": path, f"genotypes_{number}": file.paths}
-            elif config.study.targeted_names:
-                pull_variants(file, work / "traits", config.study.targeted_names, 0.9, path)
+            if config.study.pulled_names:
+                path = work / f"pulled{number}"
+                pull_variants(file, work / "traits", config.study.pulled_names, 0.9, path)
                 self.inputs["called"].append(path)
 
     def _files(self, stage):

@@ -97,6 +97,7 @@ if cfg.estimation.screen:
             settings=settings(
                 p_column=cfg.estimation.p_column,
                 q_threshold=cfg.estimation.screen.q_threshold,
+                by=cfg.estimation.screen.by,
             ),
         message:
             "Choosing the screen's hits"

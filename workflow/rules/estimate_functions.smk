@@ -95,7 +95,7 @@ def study_summaries():
 
 
 def called_variants():
-    return pulled_variants() if cfg.study.targeted_names else []
+    return pulled_variants() if cfg.study.pulled_names else []
 
 
 def scanned_tables(files):
@@ -134,6 +134,7 @@ def study_source():
     return {
         "call_threshold": cfg.genotypes.call_threshold,
         "prevalence": cfg.estimation.prevalence,
+        "missing_outcomes": cfg.estimation.missing_outcomes,
     }
 
 

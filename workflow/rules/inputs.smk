@@ -81,10 +81,10 @@ rule pull_variants:
     resources:
         mem_mb=memory(search_memory_mb),
         runtime=minutes(lambda wildcards, input: variant_list_mb(input) / 100),
-        disk_mb=disk(len(cfg.study.targeted_names) / 4),
+        disk_mb=disk(len(cfg.study.pulled_names) / 4),
     params:
         settings=settings(
-            names=cfg.study.targeted_names,
+            names=cfg.study.pulled_names,
             autosomes=cfg.genotypes.autosomes,
             call_threshold=cfg.genotypes.call_threshold,
         ),

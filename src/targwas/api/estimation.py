@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
-from typing import Any, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,10 @@ from targwas.api.results import JointResult, Result
 from targwas.arrays import Floats
 from targwas.errors import InputError, NotEstimableError
 from targwas.estimators.choice import Estimator, Settings, parse_estimators
-from targwas.estimators.estimands import JointEstimand
 from targwas.learners.base import Learner
 from targwas.learners.catalog import make_learner
 from targwas.learners.settings import LearnerSettings
+from targwas.study.levels import PerAlleleEstimand
 
 
 @overload
@@ -35,6 +35,7 @@ def estimate(
     outcome_learner: Any = ...,
     propensity_learner: Any = ...,
     learners: Mapping[str, Any] | None = ...,
+    missing_outcomes: Literal["drop", "weight"] = ...,
 ) -> Result: ...
 @overload
 def estimate(
@@ -48,6 +49,7 @@ def estimate(
     outcome_learner: Any = ...,
     propensity_learner: Any = ...,
     learners: Mapping[str, Any] | None = ...,
+    missing_outcomes: Literal["drop", "weight"] = ...,
 ) -> JointResult: ...
 def estimate(
     frame: pd.DataFrame,
@@ -60,12 +62,13 @@ def estimate(
     outcome_learner: Any = None,
     propensity_learner: Any = None,
     learners: Mapping[str, Any] | None = None,
+    missing_outcomes: Literal["drop", "weight"] = "drop",
 ) -> Result | JointResult:
     """Estimate an effect, or a list of effects on the same variables together.
 
     Args:
         frame: One row a person. Rows with a missing value in a column that is used are left out.
-        effect: A `CM`, `ATE` or `AIE`, or a list of them.
+        effect: A `CM`, `ATE`, `AIE` or `PER_ALLELE`, or a list of the first three.
         estimator: `EST[--Q[--G]]`, such as `cvwtmle--xgboost--glm`.
         propensity_bound: The floor of g, in place of the default rule.
         prevalence: The population's share of cases, if the rows were sampled by case status.
@@ -73,6 +76,8 @@ def estimate(
         outcome_learner: A scikit-learn estimator to fit Q with, in place of the one named.
         propensity_learner: A scikit-learn classifier to fit g with.
         learners: The named learners' settings, as under `estimation.learners` in a config.
+        missing_outcomes: With `weight`, rows that lack only the outcome are kept: who was measured
+            is modelled, and the effect is that in all the rows.
 
     Returns:
         A `Result` for one effect. For a list, a `JointResult`: each effect's `Result`, their
@@ -91,13 +96,16 @@ def estimate(
     """
     effects = [effect] if isinstance(effect, Effect) else list(effect)
     if not effects or not all(isinstance(each, Effect) for each in effects):
-        raise InputError("`effect` must be a CM, an ATE or an AIE, or a list of them.")
+        raise InputError("`effect` must be a CM, an ATE, an AIE or a PER_ALLELE, or a list.")
+    if missing_outcomes not in ("drop", "weight"):
+        raise InputError(f"`missing_outcomes` is 'drop' or 'weight', not {missing_outcomes!r}.")
     if propensity_bound is not None and not 0 < propensity_bound < 1:
         raise InputError(f"`propensity_bound` must lie between 0 and 1, not {propensity_bound}.")
     chosen = _estimator(estimator, outcome_learner, propensity_learner, learners)
     arrays = read_frame(frame, effects, prevalence)
-    tables, curves = _analyse(arrays, Settings((chosen,), 0.0, propensity_bound, seed))
-    joint = _joint_result(tables, curves[:, np.argsort(arrays.order)])
+    settings = Settings((chosen,), 0.0, propensity_bound, seed, missing_outcomes=missing_outcomes)
+    tables, curves = _analyse(arrays, settings)
+    joint = _joint_result(tables, curves[:, np.argsort(arrays.order)], arrays)
     return joint.components[0] if isinstance(effect, Effect) else joint
 
 
@@ -123,22 +131,39 @@ def _estimator(text: str, q: Any, g: Any, learners: Mapping[str, Any] | None) ->
 
 def _analyse(arrays: Arrays, settings: Settings) -> tuple[Tables, Floats]:
     """The one analysis's rows, and its influence curves (p, N)."""
-    contrasts, (estimator,) = arrays.contrasts, settings.estimators
-    estimand = JointEstimand(contrasts, difference=len(contrasts) == len(set(contrasts)) == 2)
+    estimand, (estimator,) = arrays.estimand, settings.estimators
+    if isinstance(estimand, PerAlleleEstimand):
+        return _per_allele(arrays, settings)
     inquiry = Inquiry.of(arrays.treatments, arrays.outcome, estimand, arrays.adjustment, settings)
     builder, only = TableBuilder([estimator.label]), np.zeros(1, int)
     inquiry.record(builder, Keys(only, only), [estimator] if inquiry.support.kept[0].all() else [])
-    tables = builder.build()
+    return _complete(builder.build()), inquiry.curves(estimator)
+
+
+def _per_allele(arrays: Arrays, settings: Settings) -> tuple[Tables, Floats]:
+    from targwas.study.engines import EstimandCurves, analyse_named  # numba is slow to import
+
+    dosages, outcome, estimand = arrays.treatments, arrays.outcome, arrays.estimand
+    tables = _complete(analyse_named(dosages, [outcome], [estimand], arrays.adjustment, settings))
+    (curves,) = EstimandCurves(arrays.adjustment, settings)(dosages, outcome, estimand).values()
+    return tables, curves.T
+
+
+def _complete(tables: Tables) -> Tables:
     if len(tables.skipped):
         raise NotEstimableError(tables.skipped["reason"].iloc[0])
-    return tables, inquiry.curves(estimator)
+    return tables
 
 
-def _joint_result(tables: Tables, curves: Floats) -> JointResult:
+def _joint_result(tables: Tables, curves: Floats, arrays: Arrays) -> JointResult:
     rows = np.flatnonzero(~np.isnan(curves[0]))
     curves, p = curves[:, rows], len(curves)
+    odds = isinstance(arrays.estimand, PerAlleleEstimand) and arrays.outcome.binary
+    scale = "odds_ratio" if odds else arrays.estimand.scale
+    changes = [*arrays.changes, tuple(map("->".join, arrays.changes))]
+    names = [dict(zip(("control", "case"), each, strict=False), scale=scale) for each in changes]
     results = [
-        _result(row, curves[at] if at < p else curves[1] - curves[0], rows)
+        _result(row | names[at], curves[at] if at < p else curves[1] - curves[0], rows)
         for at, row in enumerate(tables.estimates.to_dict("records"))
     ]
     test = tables.tests.to_dict("records")[0]

@@ -1,5 +1,6 @@
 """From a data frame and effects to the arrays and contrasts that the estimators take."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,31 +9,40 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from targwas.api.effects import AIE, CM, Effect
-from targwas.arrays import Codes, Floats, Ints
+from targwas.api.effects import AIE, CM, PER_ALLELE, Effect
+from targwas.arrays import Floats, Ints
 from targwas.errors import InputError
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import (
+    Cell,
     Contrast,
+    JointEstimand,
     average_effect,
     counterfactual_mean,
     interaction,
 )
-from targwas.formats.genotypes.alleles import as_genotype, genotype_level
+from targwas.formats.genotypes.alleles import as_genotype, genotype_labels, genotype_level
 from targwas.formats.tables.cells import Cells, Spelling
 from targwas.formats.tables.column_types import Remarks, decide
 from targwas.formats.tables.trait import Trait, design_matrix, level_named
 from targwas.formats.wording import some, suggestion
+from targwas.study.allele_counts import allele_counts
+from targwas.study.cases import doubt_about_case, in_declared_order
+from targwas.study.levels import ONE_MORE_ALLELE
 
 
 @dataclass(frozen=True)
 class Arrays:
-    """Row i of the arrays is row `order[i]` of the frame."""
+    """Row i of the arrays is row `order[i]` of the frame. `treatments` may be dosages.
 
-    treatments: Codes
+    `changes` are each effect's `control` and `case`, as the result tables would have them.
+    """
+
+    treatments: np.ndarray
     outcome: Outcome
     adjustment: Adjustment
-    contrasts: tuple[Contrast, ...]
+    estimand: JointEstimand
+    changes: tuple[tuple[str, str], ...]
     order: Ints
 
 
@@ -41,34 +51,94 @@ def read_frame(frame: pd.DataFrame, effects: Sequence[Effect], prevalence: float
     if len({_variables(effect) for effect in effects}) > 1:
         raise InputError(
             "Effects that are estimated together must have the same outcome, treatments, "
-            "confounders and covariates. Estimate the others on their own."
+            "confounders, covariates and scale. Estimate the others on their own."
         )
-    outcome = _column(frame, first.outcome)
+    if len(effects) > 1 and any(isinstance(effect, PER_ALLELE) for effect in effects):
+        raise InputError("A PER_ALLELE cannot be estimated together with another effect.")
+    outcome = _outcome(frame, first.outcome)
     if prevalence is not None and not (outcome.kind == "binary" and 0 < prevalence < 1):
         raise InputError("`prevalence` is for a binary outcome, and lies between 0 and 1.")
-    coded = {name: _column(frame, name).codes() for name in first.treatments}
-    contrasts = tuple(
-        _contrast(effect, {name: labels for name, (_, labels) in coded.items()})
-        for effect in effects
-    )
-    treatments, values = np.array([codes for codes, _ in coded.values()]), outcome.numbers()
+    if first.scale != "difference" and outcome.kind != "binary":
+        raise InputError(
+            f"The scale {first.scale} is for a binary outcome, and {first.outcome!r} is not."
+        )
+    read = _dosages if isinstance(first, PER_ALLELE) else _levels
+    treatments, estimand, changes = read(frame, effects)
+    values = outcome.numbers()
     confounders, covariates = (
         _design(frame, each) for each in (first.confounders, first.covariates)
     )
     # Folds are drawn by place, so the rows are put in an order that their values decide.
     order = np.lexsort([*treatments, *covariates.T, *confounders.T, values])
     return Arrays(
-        treatments[:, order],
+        np.ascontiguousarray(treatments[:, order]),
         Outcome(values[order], outcome.kind == "binary", prevalence),
         Adjustment(confounders[order], covariates[order]),
-        contrasts,
+        estimand,
+        changes,
         order,
     )
 
 
+Asked = tuple[np.ndarray, JointEstimand, tuple[tuple[str, str], ...]]
+
+
+def _levels(frame: pd.DataFrame, effects: Sequence[Effect]) -> Asked:
+    coded = {name: _column(frame, name).codes() for name in effects[0].treatments}
+    labels = {name: own for name, (_, own) in coded.items()}
+    contrasts = tuple(_contrast(effect, labels) for effect in effects)
+    estimand = JointEstimand(
+        contrasts, difference=len(contrasts) == len(set(contrasts)) == 2, scale=effects[0].scale
+    )
+
+    def named(cell: Cell) -> str:
+        return ";".join(own[level] for own, level in zip(labels.values(), cell, strict=True))
+
+    # A contrast's cells run from the case to the control.
+    changes = tuple(
+        (named(each.cells[-1]) if len(each.cells) > 1 else "", named(each.cells[0]))
+        for each in contrasts
+    )
+    return np.array([codes for codes, _ in coded.values()]), estimand, changes
+
+
+def _dosages(frame: pd.DataFrame, effects: Sequence[Effect]) -> Asked:
+    ((name, wanted),) = effects[0].treatments.items()
+    counts = allele_counts(_column(frame, name))
+    alleles, dosages = (counts.other, counts.effect), counts.dosages
+    if wanted is not None and _counts_the_other(name, wanted, alleles):
+        alleles, dosages = (counts.effect, counts.other), 2 - dosages
+    return np.array([dosages], np.float32), ONE_MORE_ALLELE, (alleles,)
+
+
+def _counts_the_other(name: Hashable, wanted: Sequence[object], alleles: tuple[str, str]) -> bool:
+    """`wanted` are two alleles, or two genotypes that differ in one."""
+    first, second = (level_named(each, alleles) for each in wanted)
+    if first is None or second is None:
+        first, second = (genotype_level(str(each), genotype_labels(*alleles)) for each in wanted)
+    if first is None or second is None or abs(first - second) != 1:
+        raise InputError(
+            f"The alleles of {name!r} are {some(alleles)}. Give them as (other, effect), not as "
+            f"{wanted!r}, or give the column's name alone."
+        )
+    return first > second
+
+
+def _outcome(frame: pd.DataFrame, name: Hashable) -> Trait:
+    trait, kind = _column(frame, name), frame[name].dtype
+    if trait.kind != "binary":
+        return trait
+    declared = isinstance(kind, pd.CategoricalDtype) and bool(kind.ordered)
+    if declared:
+        trait = in_declared_order(trait, frame[name].cat.categories)
+    if doubt := doubt_about_case(trait.name, trait.levels, declared=declared):
+        warnings.warn(doubt, stacklevel=4)
+    return trait
+
+
 def _variables(effect: Effect) -> tuple[object, ...]:
     groups = effect.treatments, effect.confounders, effect.covariates
-    return effect.outcome, *map(frozenset, groups)
+    return effect.outcome, effect.scale, *map(frozenset, groups)
 
 
 def _design(frame: pd.DataFrame, names: Sequence[Hashable]) -> Floats:

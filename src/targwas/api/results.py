@@ -30,8 +30,9 @@ class _Headline:
 
 
 def _other_columns() -> list[tuple[str, Any, Any]]:
-    """A field for each further column of `estimates`, but those that say which effect a row is."""
-    left_out = {"control", "case", *(each.name for each in (*IDENTITY, *fields(_Headline)))}
+    """A field for each further column of `estimates`, but those that need a study's files."""
+    left_out = {"call_rate", "info", "transform", *(column.name for column in IDENTITY)}
+    left_out |= {each.name for each in fields(_Headline)}
     names = (column.name for column in ESTIMATES if column.name not in left_out)
     return [(name, Any, field(default=None, repr=False)) for name in names]
 

@@ -21,6 +21,18 @@ class Kind(StrEnum):
     ATE = "ATE"
     AIE = "AIE"
     CM = "CM"
+    PER_ALLELE = "PER_ALLELE"
+
+
+class ScaleOption(StrEnum):
+    DIFFERENCE = "difference"
+    RISK_RATIO = "risk_ratio"
+    ODDS_RATIO = "odds_ratio"
+
+
+class MissingOutcomes(StrEnum):
+    DROP = "drop"
+    WEIGHT = "weight"
 
 
 def _columns(flag: str, meaning: str) -> Any:
@@ -45,12 +57,16 @@ def estimate(
             "--type", case_sensitive=False, help="By default ATE; with several treatments, AIE."
         ),
     ] = None,
+    scale: Annotated[
+        ScaleOption | None,
+        typer.Option(help="For a binary outcome; a ratio's `estimate` is its logarithm."),
+    ] = None,
     study: Annotated[
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="An estimands file, in place of --treatment, --confounder, --covariate and "
-            "--type. It can also choose levels, quantiles and subgroups.",
+            help="An estimands file, in place of --treatment, --confounder, --covariate, "
+            "--type and --scale. It can also choose levels, quantiles and subgroups.",
         ),
     ] = None,
     estimators: Annotated[
@@ -65,6 +81,10 @@ def estimate(
     propensity_bound: Annotated[
         float | None, typer.Option(help="The floor of a propensity, in place of the default rule.")
     ] = None,
+    missing_outcomes: Annotated[
+        MissingOutcomes,
+        typer.Option(help="`weight` estimates the effect in all rows, measured or not."),
+    ] = MissingOutcomes.DROP,
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds folds and learners.")] = 0,
     output: Annotated[Path, typer.Option(metavar="DIR", help="For the tables.")] = Path("results"),
 ) -> None:
@@ -76,17 +96,22 @@ def estimate(
     from targwas.config.load import read_study, validated
     from targwas.pipeline.estimate.plain_table import estimate_table
 
-    if study and (treatments or confounders or covariates or kind):
+    if study and (treatments or confounders or covariates or kind or scale):
         raise InputError(
-            "--study names the treatments, confounders and covariates: give no others."
+            "--study names the treatments, confounders, covariates and scale: give no others."
         )
     if (output / "work" / "runs.json").exists():
         raise InputError(f"{output} holds the results of `targwas run`. Choose another --output.")
-    design = read_study(str(study)) if study else _design(kind, treatments, confounders, covariates)
+    design = (
+        read_study(str(study))
+        if study
+        else _design(kind, scale, treatments, confounders, covariates)
+    )
     keys = {
         "estimators": estimators,
         "positivity": positivity,
         "propensity_bound": propensity_bound,
+        "missing_outcomes": missing_outcomes.value,
     }
     estimation = validated(EstimationConfig, keys, _COMMAND).for_study(design)
     notes = estimate_table(table, design, outcomes or None, estimation, output, seed=seed)
@@ -95,6 +120,7 @@ def estimate(
 
 def _design(
     kind: Kind | None,
+    scale: ScaleOption | None,
     treatments: list[str] | None,
     confounders: list[str] | None,
     covariates: list[str] | None,
@@ -106,7 +132,13 @@ def _design(
     if not treatments:
         raise InputError("Name a column with --treatment, or an estimands file with --study.")
     kind = kind or (Kind.AIE if len(set(treatments)) > 1 else Kind.ATE)
-    question = Question(kind.value, treatments, confounders or (), covariates or ())
+    question = Question(
+        kind.value,
+        treatments,
+        confounders or (),
+        covariates or (),
+        scale=(scale or ScaleOption.DIFFERENCE).value,
+    )
     return validated(StudyConfig, question.as_keys(), _COMMAND)
 
 
@@ -119,9 +151,13 @@ def _account(notes: list[str], output: Path) -> str:
     first = rows.head(ROWS_SHOWN)
     table = {name: first[name].fillna("").astype(str).tolist() for name in _SHOWN}
     table |= {name: [f"{value:.4g}" for value in first[name]] for name in _NUMBERS}
+    ratios = (first["scale"] != "difference").any()
+    if ratios:
+        table["scale"] = first["scale"].tolist()
     if first["flags"].any():
         table["flags"] = first["flags"].tolist()
     more = [f"  … and {len(rows) - len(first):,} more"] if len(rows) > len(first) else []
+    more += ["  On a ratio scale, the estimate and its interval are logarithms."] if ratios else []
     return paragraphs(
         [
             notes,

@@ -31,6 +31,10 @@ class ScreenConfig(Section):
     q_threshold: float = Field(0.2, gt=0, le=1)
     """A test is a hit if its Benjamini–Hochberg q-value in the first stage is at most this."""
 
+    by: Literal["smaller", "per_allele", "joint"] = "smaller"
+    """Where a variant has both a PER_ALLELE and an ATE test on a trait, which one's q-value makes
+    both hits: `per_allele`, the ATE's `joint` test, or the `smaller` of the two."""
+
 
 class NegativeControlsConfig(Section):
     """Reruns of the study on permuted data, where every effect is zero."""
@@ -66,6 +70,10 @@ class EstimationConfig(Section):
     """For a binary trait that was sampled by case status, its prevalence in the population. Cases
     and controls are weighted to match it."""
 
+    missing_outcomes: Literal["drop", "weight"] = "drop"
+    """`drop` estimates each effect among the people whose trait was measured. `weight` models who
+    was measured, and estimates it in the whole cohort."""
+
     p_value: Literal["calibrated", "wald"] = "calibrated"
     """Which p-value drives `q_value`, the screen, the plots and the rankings: the column `p_value`
     or the column `p_wald`."""
@@ -99,6 +107,14 @@ class EstimationConfig(Section):
 
     def for_study(self, study: StudyConfig) -> Self:
         """With the default estimator of this design filled in."""
+        asked = {part.type for part in study.components} or {"ATE"}
+        needed = {"per_allele": "PER_ALLELE", "joint": "ATE"}.get(
+            self.screen.by if self.screen else ""
+        )
+        if needed and needed not in asked:
+            raise ValueError(
+                f"`screen.by` needs the {needed} test: add {{type: {needed}}} to study.estimands"
+            )
         if self.estimators:
             return self
         light = study.type == "gwas" and self.screen is None
@@ -113,7 +129,14 @@ class EstimationConfig(Section):
 
     def for_fitting(self) -> Self:
         """With only the keys that can change an estimate, so that no other key makes one stale."""
-        keys = ("estimators", "positivity", "propensity_bound", "learners", "prevalence")
+        keys = (
+            "estimators",
+            "positivity",
+            "propensity_bound",
+            "learners",
+            "prevalence",
+            "missing_outcomes",
+        )
         return type(self)(**{key: getattr(self, key) for key in keys})
 
     @property
@@ -142,7 +165,13 @@ class EstimationConfig(Section):
             )
             for name in self.names
         )
-        return Settings(estimators, self.positivity, self.propensity_bound, seed)
+        return Settings(
+            estimators,
+            self.positivity,
+            self.propensity_bound,
+            seed,
+            missing_outcomes=self.missing_outcomes,
+        )
 
 
 def _fit(name: EstimatorName) -> tuple[str, str, str]:

@@ -1,13 +1,19 @@
 """The `study` section: which questions to ask. A TarGene estimands file has the same keys."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from targwas.config.section import Section
+from targwas.estimators.estimands import Scale
 
 #: As the `outcome` of a listed estimand: each of the study's outcomes.
 ALL = "ALL"
+
+
+def is_pc_name(name: str) -> bool:
+    return re.fullmatch(r"PC\d+", name) is not None
 
 
 def _name(name: Any) -> Any:
@@ -41,7 +47,7 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(listed)]
 Level = Annotated[str, BeforeValidator(_level)]
 Levels = Annotated[tuple[Level, ...], BeforeValidator(listed), Field(min_length=1)]
 Orders = Annotated[tuple[Annotated[int, Field(ge=1)], ...], BeforeValidator(listed)]
-EstimandType = Literal["CM", "ATE", "AIE"]
+EstimandType = Literal["CM", "ATE", "AIE", "PER_ALLELE"]
 
 
 class ChangeConfig(Section):
@@ -68,7 +74,12 @@ class ComponentConfig(Section):
     """One estimand, written out."""
 
     type: Annotated[EstimandType, BeforeValidator(_plain_type)]
-    """`CM` (counterfactual mean), `ATE` (average effect) or `AIE` (average interaction effect)."""
+    """`CM` (counterfactual mean), `ATE` (average effect), `AIE` (average interaction effect) or
+    `PER_ALLELE` (the effect of one more copy of the minor allele)."""
+
+    scale: Scale = "difference"
+    """For an ATE or an AIE of a binary trait, `risk_ratio` or `odds_ratio` compares risks or odds
+    by their ratio, and `estimate` is its logarithm. Other traits are then listed in `skipped`."""
 
     outcome: Name | None = None
     """In a `Configuration`: the trait, or `ALL` for each of the study's outcomes."""
@@ -91,7 +102,28 @@ class ComponentConfig(Section):
     def treatment_names(self) -> tuple[str, ...]:
         return self.treatments or tuple(self.treatment_values)
 
+    @property
+    def confounder_names(self) -> tuple[str, ...]:
+        given = self.treatment_confounders
+        lists = given.values() if isinstance(given, dict) else [given]
+        return tuple(name for confounders in lists for name in confounders)
+
+    def require_known_scale(self) -> None:
+        if self.scale != "difference" and self.type == "CM":
+            raise ValueError("a CM compares nothing, so it has no `scale`: remove it")
+        if self.scale != "difference" and self.type == "PER_ALLELE":
+            raise ValueError(
+                "PER_ALLELE takes no `scale`: it is a log odds ratio for a binary trait, and a "
+                "difference for any other. Remove it"
+            )
+
     def require_written_out(self) -> None:
+        self.require_known_scale()
+        single = len(self.treatments) == 1 and not self.treatment_values
+        if self.type == "PER_ALLELE" and (self.outcome is None or not single):
+            raise ValueError(
+                "a listed PER_ALLELE needs `outcome`, and one variant as in `treatments: [rs1]`"
+            )
         if self.outcome is None or bool(self.treatments) == bool(self.treatment_values):
             raise ValueError(
                 f"a listed {self.type} needs `outcome`, and `treatment_values` or `treatments`"
@@ -114,12 +146,13 @@ class ComponentConfig(Section):
 class EstimandConfig(ComponentConfig):
     """A type of estimand for a design to expand or, in a `Configuration`, one estimand."""
 
-    type: Annotated[EstimandType | Literal["JointEstimand"], BeforeValidator(_plain_type)]  # type: ignore[assignment]
-    """`CM` (counterfactual mean), `ATE` (average effect), `AIE` (average interaction effect) or,
-    in a `Configuration`, `JointEstimand`."""
+    type: Annotated[Literal[EstimandType, "JointEstimand"], BeforeValidator(_plain_type)]  # type: ignore[assignment]
+    """`CM` (counterfactual mean), `ATE` (average effect), `AIE` (average interaction effect),
+    `PER_ALLELE` (the effect of one more copy of the minor allele) or, in a `Configuration`,
+    `JointEstimand`."""
 
     orders: Orders = ()
-    """How many treatments to combine. By default 1 for a CM or an ATE, and 2 for an AIE."""
+    """How many treatments to combine. By default 2 for an AIE, and otherwise 1."""
 
     args: tuple[ComponentConfig, ...] = ()
     """The components of a `JointEstimand`: estimands of one type, on the same variables."""
@@ -134,7 +167,7 @@ class EstimandConfig(ComponentConfig):
         if (self.type == "JointEstimand") != bool(self.args):
             raise ValueError("a JointEstimand, and no other estimand, lists estimands in `args`")
         if self.args and self.model_fields_set & ComponentConfig.model_fields.keys() != {"type"}:
-            raise ValueError("a JointEstimand names its variables in each of its `args`")
+            raise ValueError("a JointEstimand names its variables and scale in each of its `args`")
         if any(component.treatments for component in self.args):
             raise ValueError(
                 "each of a JointEstimand's `args` is one change: give `treatment_values`"
@@ -146,11 +179,14 @@ class EstimandConfig(ComponentConfig):
         written = (self.outcome, self.treatment_names, self.treatment_confounders, self.args)
         if self.type == "JointEstimand" or any(written) or self.outcome_extra_covariates:
             raise ValueError(
-                "this design takes only `type` and `orders` in `estimands`. To list estimands one "
-                "by one, set the study's `type` to Configuration"
+                "this design takes only `type`, `orders` and `scale` in `estimands`. To list "
+                "estimands one by one, set the study's `type` to Configuration"
             )
         if self.type == "AIE" and 1 in self.orders:
             raise ValueError("an AIE has order 2 or more; order 1 is `type: ATE`")
+        if self.type == "PER_ALLELE" and set(self.orders) - {1}:
+            raise ValueError("PER_ALLELE is of one variant: remove `orders`")
+        self.require_known_scale()
 
 
 class StudyConfig(Section):
@@ -172,10 +208,12 @@ class StudyConfig(Section):
     `gwas`, they limit the scan."""
 
     extra_treatments: Names = ()
-    """Traits to use as treatments: exposures such as smoking."""
+    """Traits to use as treatments: exposures such as smoking. In a `gwas`, a variant here is
+    tested for interaction with every other."""
 
     extra_confounders: Names = ()
-    """Traits that, beside the PCs, may affect both the treatments and the outcomes."""
+    """Traits that, beside the PCs, may affect both the treatments and the outcomes. A variant here
+    is conditioned on."""
 
     outcome_extra_covariates: Names = ()
     """Traits that predict the outcomes only, such as age and sex."""
@@ -261,14 +299,29 @@ class StudyConfig(Section):
         return () if self.type == "gwas" else tuple(names)
 
     @property
+    def pulled_names(self) -> tuple[str, ...]:
+        """The names that may be variants whose calls a job needs beside those that it scans."""
+        treatments = self.extra_treatments if self.type == "gwas" else self.targeted_names
+        confounders = (name for name in self.confounder_names if not is_pc_name(name))
+        return tuple(dict.fromkeys((*treatments, *confounders)))
+
+    @property
+    def confounder_names(self) -> tuple[str, ...]:
+        """Every confounder that the study names, each once: traits and variants."""
+        own = (name for component in self.components for name in component.confounder_names)
+        return tuple(dict.fromkeys((*self.extra_confounders, *own)))
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        own = (name for component in self.components for name in component.outcome_extra_covariates)
+        return tuple(dict.fromkeys((*self.outcome_extra_covariates, *own)))
+
+    @property
     def adjustment_names(self) -> tuple[str, ...]:
         """Every confounder and covariate that the study names, each once."""
         names = [*self.extra_confounders, *self.outcome_extra_covariates]
         for component in self.components:
-            given = component.treatment_confounders
-            lists = given.values() if isinstance(given, dict) else [given]
-            names += [name for confounders in lists for name in confounders]
-            names += component.outcome_extra_covariates
+            names += (*component.confounder_names, *component.outcome_extra_covariates)
         return tuple(dict.fromkeys(names))
 
     @property

@@ -4,7 +4,7 @@ from targwas.results.columns import counts, plain
 
 _ESTIMAND = (
     plain("estimand_id", "text", "As in the study's own tables."),
-    plain("type", "text", "CM, ATE, AIE or, for a component, ALLELIC_DIFFERENCE."),
+    plain("type", "text", "CM, ATE, AIE, PER_ALLELE or, for a component, ALLELIC_DIFFERENCE."),
     plain("outcome", "text", "The trait."),
     plain("treatments", "text", "The variants and exposures, joined with `;`."),
     plain("subgroup", "text", "The subgroup whose people are resampled; empty for the cohort."),

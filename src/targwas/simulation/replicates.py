@@ -13,13 +13,14 @@ from targwas.errors import NotEstimableError
 from targwas.estimators.choice import Settings
 from targwas.estimators.estimands import JointEstimand, independent_rows, named_cells, sign_matrix
 from targwas.inference.wald import hotelling_log_p
-from targwas.scan.engine import analyse_traits
 from targwas.simulation.columns import REPLICATE_ESTIMATES, REPLICATE_TESTS
 from targwas.simulation.generators import Dataset, Generator
 from targwas.simulation.scoring import ALPHA
 from targwas.simulation.seeds import stream
 from targwas.simulation.truth import JointTruth, Truth, true_values
+from targwas.study.engines import analyse_named
 from targwas.study.labels import ALLELIC_DIFFERENCE
+from targwas.study.model import RECORDED_SEX
 
 MAX_DRAWS = 100
 
@@ -48,7 +49,7 @@ class Scenario:
 
     @property
     def names(self) -> dict[str, str]:
-        treatments = ";".join(self.treatments)
+        treatments = ";".join(name for name in self.treatments if name != RECORDED_SEX)
         return {"outcome": self.outcome, "treatments": treatments, "subgroup": self.subgroup}
 
 
@@ -71,7 +72,7 @@ def run_replicates(
     """The replicates with these `numbers`. All fail if there is an error for a generator."""
     estimands = [target.estimand for target in scenario.targets]
     if isinstance(generator, NotEstimableError):
-        truths = [JointTruth((_UNKNOWN,) * len(each.components), _UNKNOWN) for each in estimands]
+        truths = [JointTruth((_UNKNOWN,) * len(each.contrasts), _UNKNOWN) for each in estimands]
         trials: Iterator[_Trial] = (_Trial(0, failure=str(generator)) for _ in numbers)
     else:
         rng = stream(settings.seed, "truth", scenario.names)
@@ -112,8 +113,10 @@ class _LevelRule:
         cells = named_cells(
             contrast
             for target, joint in zip(scenario.targets, truths, strict=True)
-            for contrast, truth in zip(target.estimand.components, joint.components, strict=True)
-            if truth.min_cell_frequency > 0 and truth.min_cell_frequency >= positivity
+            for contrast, truth in zip(target.estimand.contrasts, joint.components, strict=True)
+            if truth.min_cell_frequency > 0
+            and truth.min_cell_frequency >= positivity
+            and target.type != "PER_ALLELE"
         )
         levels = (sorted({cell[j] for cell in cells}) for j in range(len(scenario.treatments)))
         return cls(scenario.treatments, tuple(levels), least)
@@ -171,7 +174,7 @@ def _trial(
         sample = rule.draw(generator, size, rng)
         if isinstance(sample, Dataset):
             arguments = sample.treatments, [sample.outcome], estimands, sample.adjustment
-            return _Trial(draws, analyse_traits(*arguments, settings))
+            return _Trial(draws, analyse_named(*arguments, settings))
     failure = (
         f"rare level: {MAX_DRAWS} samples each had fewer than {rule.least} people at some level, "
         f"the last at one of {sample}; raise the sample size, or lower simulation.min_level_count"
@@ -182,16 +185,18 @@ def _trial(
 def _component_rows(
     target: Target, truths: JointTruth, trial: _Trial, key: tuple[int, str]
 ) -> Iterator[Row]:
-    places = range(len(target.changes))
-    for place, (control, case), truth in zip(
-        places, target.changes, truths.components, strict=True
+    places = range(len(target.estimand.components))
+    for place, ((control, case), truth) in enumerate(
+        zip(target.changes, truths.components, strict=True)
     ):
+        if place not in places and (*key, place) not in trial.estimates:
+            continue  # a substitute that was not needed has not failed
         found = trial.estimates.get((*key, place)) or trial.reason(key, place)
         yield {"control": control, "case": case} | _component_row(found, truth)
     if target.estimand.difference and truths.difference:
         lacking = (place for place in places if (*key, place) not in trial.estimates)
         found = trial.estimates.get((*key, DIFFERENCE)) or trial.reason(key, next(lacking))
-        control, case = map("->".join, target.changes)
+        control, case = map("->".join, target.changes[:2])
         names = {"type": ALLELIC_DIFFERENCE, "control": control, "case": case}
         yield names | _component_row(found, truths.difference)
 
@@ -210,7 +215,7 @@ def _component_row(found: Row | str, truth: Truth) -> Row:
 def _test_row(target: Target, truths: JointTruth, trial: _Trial, key: tuple[int, str]) -> Row:
     if key not in trial.tests:
         return {"failure": trial.reason(key, WHOLE), "n_components": 0, "n_draws": trial.draws}
-    test, contrasts = trial.tests[key], target.estimand.components
+    test, contrasts = trial.tests[key], target.estimand.contrasts
     # The region is that of the components which this replicate has, so only their truths count.
     kept = [place for place in range(len(contrasts)) if (*key, place) in trial.estimates]
     errors = np.array(

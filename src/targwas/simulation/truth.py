@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
+from scipy.special import logit
 
 from targwas.arrays import Floats, Ints
-from targwas.estimators.estimands import Cell, Contrast, JointEstimand
+from targwas.estimators.estimands import Cell, Contrast, JointEstimand, Scale
 from targwas.inference.calibrated.cell_means import shift_odds
 from targwas.simulation.generators import Generator
+from targwas.study.levels import PerAlleleEstimand
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Truth:
 
 @dataclass(frozen=True)
 class JointTruth:
+    """`components` has a truth for each of the estimand's contrasts, substitutes included."""
+
     components: tuple[Truth, ...]
     difference: Truth | None
 
@@ -47,26 +51,61 @@ def true_values(
         mean = _sample_mean(generator, rows, cell)
         return mean if odds_ratio is None else shift_odds(mean, odds_ratio)
 
-    def truth(contrast: Contrast) -> Truth:
+    def summed(value: float, curve: Floats, size_of_terms: float, frequency: float) -> Truth:
+        # Rounding must not turn an effect that the generator lacks into a tiny one.
+        value = 0.0 if abs(value) < 1e-13 * size_of_terms else value
+        variance = np.var(weights * curve) / len(rows) * (1 - len(rows) / size)
+        return Truth(float(value), float(np.sqrt(variance)), float(frequency))
+
+    def truth(contrast: Contrast, scale: Scale) -> Truth:
         frequency = min(_propensity(generator, cell).mean() for cell in contrast.cells)
         if frequency == 0:
             return Truth(np.nan, np.nan, 0.0)
-        terms = [s * means(cell) for cell, s in zip(contrast.cells, contrast.signs, strict=True)]
-        effects = np.sum(terms, axis=0)
-        value = float(np.mean(weights * effects))
-        # Rounding must not turn an effect that the generator lacks into a tiny one.
-        if abs(value) < 1e-13 * np.abs(terms[0]).mean():
-            value = 0.0
-        variance = np.var(weights * (effects - value)) / len(rows) * (1 - len(rows) / size)
-        return Truth(value, float(np.sqrt(variance)), float(frequency))
+        each = np.array([means(cell) for cell in contrast.cells])
+        mean, signs = np.mean(weights * each, axis=1), np.array(contrast.signs)
+        linked, slope = _link(mean, scale)
+        curve = (signs * slope) @ (each - mean[:, None])
+        return summed(signs @ linked, curve, np.abs(each[0]).mean() + abs(linked[0]), frequency)
 
-    return [
-        JointTruth(
-            tuple(map(truth, estimand.components)),
-            truth(_second_less_first(*estimand.components)) if estimand.difference else None,
+    def per_allele() -> Truth:
+        """E[Cov(A, Q | W)] / E[Var(A | W)], with the logit of Q for a binary outcome."""
+        (law,) = (propensity[:, rows] for propensity in generator.propensities)
+        each = np.array([means((count,)) for count in range(len(law))])
+        if odds_ratio is not None:
+            # Among the population's people, not the sample's.
+            sampled = np.array([_sample_mean(generator, rows, (at,)) for at in range(len(law))])
+            law = law * (odds_ratio * sampled + 1 - sampled)
+            law = law / law.sum(axis=0)
+        counts = np.arange(len(law))[:, None]
+        centred = counts - (law * counts).sum(axis=0)
+        linked = logit(np.clip(each, 1e-12, 1 - 1e-12)) if generator.source.outcome.binary else each
+        covariance = (law * centred * (linked - linked[0])).sum(axis=0)
+        variance = (law * centred**2).sum(axis=0)
+        if not (spread := np.mean(weights * variance)):
+            return Truth(np.nan, np.nan, 0.0)
+        value = np.mean(weights * covariance) / spread
+        carriers = 1 - law[0].mean()
+        return summed(
+            value, (covariance - value * variance) / spread, np.abs(linked).mean(), carriers
         )
-        for estimand in estimands
-    ]
+
+    def joint(estimand: JointEstimand) -> JointTruth:
+        if isinstance(estimand, PerAlleleEstimand):
+            return JointTruth((per_allele(),), None)
+        own = partial(truth, scale=estimand.scale)
+        difference = own(_second_less_first(*estimand.components)) if estimand.difference else None
+        return JointTruth(tuple(map(own, estimand.contrasts)), difference)
+
+    return list(map(joint, estimands))
+
+
+def _link(mean: Floats, scale: Scale) -> tuple[Floats, Floats]:
+    """The cells' means on this scale, and the slope there."""
+    if scale == "risk_ratio":
+        return np.log(mean), 1 / mean
+    if scale == "odds_ratio":
+        return logit(mean), 1 / (mean * (1 - mean))
+    return mean, np.ones_like(mean)
 
 
 def _second_less_first(first: Contrast, second: Contrast) -> Contrast:

@@ -57,15 +57,12 @@ def cut(
     *,
     pcs: int,
     reading: float = 0.0,
-    bgen: bool = False,
 ) -> list[Chunk]:
     """Small analyses are packed together, and only one that is too long by itself is divided.
 
     `reading` is the genotype format's time to read a variant: see `Workload`.
     """
-    load = Workload(
-        sizes.people, sizes.columns + pcs, estimation.names, reading or (0.02 if bgen else 0.0005)
-    )
+    load = Workload(sizes.people, sizes.columns + pcs, estimation.names, reading)
     minutes = estimation.chunk_minutes
     costs = {size: cost_of(size, load) for size in set(sizes.analyses)}
     wholes = [_Part(size, costs[size], size.units) for size in sizes.analyses]

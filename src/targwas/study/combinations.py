@@ -6,17 +6,19 @@ from itertools import combinations, product
 
 from targwas.config.study import EstimandType, StudyConfig
 from targwas.errors import InputError
+from targwas.estimators.estimands import Scale
 
-Question = tuple[EstimandType, int]
+Question = tuple[EstimandType, int, Scale]
 
 
 def questions(study: StudyConfig) -> list[Question]:
-    """Each type of estimand with each of its orders, once."""
+    """Each type of estimand with each of its orders and scales, once."""
     if not study.estimands:
         interacts = study.type == "gwas" and study.extra_treatments
-        return [("ATE", 1), ("AIE", 2)] if interacts else [("ATE", 1)]
+        usual: list[Question] = [("ATE", 1, "difference"), ("AIE", 2, "difference")]
+        return usual if interacts else usual[:1]
     asked = (
-        (part.type, order)
+        (part.type, order, part.scale)
         for estimand in study.estimands
         for part in estimand.components
         for order in estimand.orders or (2 if part.type == "AIE" else 1,)
@@ -41,7 +43,7 @@ def count_estimands(study: StudyConfig) -> int:
     if study.type == "Configuration":
         count = len(study.estimands)
     else:
-        count = sum(count_sets(study, order) for _, order in questions(study))
+        count = sum(count_sets(study, order) for _, order, _ in questions(study))
     return count * (len(study.subgroups) or 1)
 
 

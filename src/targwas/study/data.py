@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 
@@ -10,30 +11,42 @@ from targwas.analysis.numbered import Tables
 from targwas.arrays import MISSING, Codes, Floats, Ints
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand
+from targwas.formats.tables.headers import column_named
 from targwas.formats.tables.trait import Trait, design_matrix
 from targwas.formats.tables.trait_file import TraitFile
+from targwas.study.allele_counts import allele_counts
 from targwas.study.exposures import exposure_codes, members
 from targwas.study.levels import joint_estimand
+from targwas.study.linkage import Anchor
 from targwas.study.model import RECORDED_SEX, Analysis, Exposure, Scan, Variant
 from targwas.study.permutations import Permutation
 from targwas.study.providers.base import Confounder, Provider, Scope
 from targwas.study.providers.pcs import PCS
 from targwas.study.scans import VariantBlock
 
+BlockReader = Callable[[Scan, Ints], Iterator[VariantBlock]]
+
+
+def _absent(*_: object) -> NoReturn:
+    raise AssertionError("a plain table has no genotypes")
+
 
 @dataclass(frozen=True)
 class StudyData:
     """Each function gives arrays for all N people of the cohort.
 
-    `providers` give the computed covariates, the PCs first. `calls` gives a named variant's
-    genotypes, and `blocks` those of some rows of a scan.
+    `providers` give the computed covariates, the PCs first. `calls` and `dosages` give a named
+    variant's, and `blocks` and `dosage_blocks` those of rows of a scan. A plain table has none.
     """
 
     traits: TraitFile
     providers: Mapping[str, Provider]
-    calls: Callable[[str], Codes]
-    blocks: Callable[[Scan, Ints], Iterator[VariantBlock]]
+    calls: Callable[[str], Codes] = _absent
+    blocks: BlockReader = _absent
+    dosages: Callable[[str], Floats] = _absent
+    dosage_blocks: BlockReader = _absent
     prevalence: Mapping[str, float] = field(default_factory=dict)
+    missing_outcomes: str = "drop"
 
     def trait(self, name: str) -> Trait:
         if name == RECORDED_SEX:
@@ -66,12 +79,22 @@ class AnalysisData:
         """The treatments, less a scan."""
         return [each for each in self.analysis.treatments if not isinstance(each, Scan)]
 
+    @property
+    def sources(self) -> list[Variant | Exposure]:
+        """`named`, with the alleles and figures of the dosages for a per-allele effect."""
+        first = self.named[0] if self.named and self.analysis.per_allele else None
+        return [first.dosed] if isinstance(first, Variant) and first.dosed else self.named
+
     @cached_property
     def treatments(self) -> Codes:
         """(k, n), for `named`."""
         codes = np.full((len(self.named), len(self.rows)), MISSING, np.int8)
         for row, treatment in zip(codes, self.named, strict=True):
             row[:] = self.data.codes(treatment)[self._selection]
+        if self.analysis.by_sex and self.data.missing_outcomes == "drop":
+            # g must give each sex its share among the people analysed.
+            for name in filter(None, (self.analysis.measured, *self.analysis.covariates)):
+                codes[-1, ~self.data.trait(name).present[self._selection]] = MISSING
         if self.permutation is not None and self.analysis.scan is None:
             variants = (at for at, each in enumerate(self.named) if isinstance(each, Variant))
             first = next(variants, 0)
@@ -80,8 +103,32 @@ class AnalysisData:
 
     @cached_property
     def estimands(self) -> list[JointEstimand]:
-        first = self.analysis.treatments[0]
-        return [joint_estimand(estimand, first) for estimand in self.analysis.estimands]
+        return [joint_estimand(estimand, self.analysis) for estimand in self.analysis.estimands]
+
+    @cached_property
+    def dosages(self) -> Floats:
+        """(1, n), for the one named treatment of a per-allele effect."""
+        (each,) = self.named
+        if isinstance(each, Variant):
+            values = self.data.dosages(each.name)
+        else:
+            values = allele_counts(self.data.trait(each.name)).dosages
+        own = np.array(values[self._selection], np.float32, ndmin=2)
+        return own if self.permutation is None else self.permutation.of_calls(own)
+
+    @cached_property
+    def anchors(self) -> list[Anchor]:
+        """The variants that are conditioned on, and those that a scan pairs each variant with."""
+        analysis = self.analysis
+        interacts = any(estimand.type == "AIE" for estimand in analysis.estimands)
+        partners = [each for each in self.named if analysis.scan and isinstance(each, Variant)]
+        return [
+            Anchor(
+                each, self.data.dosages(each.name)[self._selection], paired, paired and interacts
+            )
+            for paired, variants in ((False, analysis.conditioned), (True, partners))
+            for each in variants
+        ]
 
     @property
     def n_pcs(self) -> int:
@@ -111,7 +158,9 @@ class AnalysisData:
     def outcome(self, name: str) -> Outcome:
         trait = self.data.trait(name)
         values = trait.numbers()
-        prevalence = self.data.prevalence.get(name)
+        known = self.data.prevalence.items()
+        shares = {column_named(key, self.data.traits.info): share for key, share in known}
+        prevalence = shares.get(name)
         if prevalence is not None and self.analysis.subgroup.conditions:
             prevalence = _prevalence_within(values, self.rows, prevalence)
         outcome = Outcome(values[self._selection], trait.kind == "binary", prevalence)
@@ -128,9 +177,10 @@ class AnalysisData:
         return tables
 
     def blocks(self, indices: Ints) -> Iterator[VariantBlock]:
-        """Some of the scan's variants. Their alleles and frequencies stay the cohort's."""
+        """Some of the scan's calls, or dosages. Alleles and frequencies stay the cohort's."""
         assert self.analysis.scan is not None
-        for block in self.data.blocks(self.analysis.scan, indices):
+        read = self.data.dosage_blocks if self.analysis.per_allele else self.data.blocks
+        for block in read(self.analysis.scan, indices):
             calls = np.ascontiguousarray(block.calls[:, self._selection])
             if self.permutation is not None:
                 calls = self.permutation.of_calls(calls)

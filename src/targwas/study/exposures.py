@@ -7,9 +7,11 @@ import numpy as np
 from targwas.arrays import MISSING, Codes, Ints, Mask
 from targwas.config.study import RangeConfig
 from targwas.errors import InputError
+from targwas.formats.genotypes.alleles import genotype_labels
 from targwas.formats.tables.trait import MAX_LEVELS, Trait, level_named, number_label
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.formats.wording import quoted, some
+from targwas.study.allele_counts import allele_counts
 from targwas.study.model import Condition, Exposure, Subgroup
 
 
@@ -30,7 +32,18 @@ def exposure_of(trait: Trait, quantiles: int | None) -> Exposure:
     return Exposure(trait.name, labels)
 
 
+def counted_column(trait: Trait) -> Exposure | str:
+    """A column as the treatment of a per-allele effect, or why it is skipped."""
+    try:
+        counts = allele_counts(trait)
+    except InputError as error:
+        return f"no alleles: {error}"
+    return Exposure(trait.name, genotype_labels(counts.other, counts.effect), counts_alleles=True)
+
+
 def exposure_codes(exposure: Exposure, trait: Trait) -> Codes:
+    if exposure.counts_alleles:
+        return np.nan_to_num(np.rint(allele_counts(trait).dosages), nan=MISSING).astype(np.int8)
     if exposure.cuts:
         return _intervals(trait, exposure.cuts)
     codes, labels = trait.codes()

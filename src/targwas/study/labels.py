@@ -1,6 +1,6 @@
 """Put names to the estimators' numbered rows, a column at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,11 @@ import pyarrow.compute as pc
 from targwas.analysis.numbered import DIFFERENCE, Tables
 from targwas.arrays import Ints
 from targwas.estimators.estimands import Cell
+from targwas.formats.tables.trait_file import TraitInfo
+from targwas.study.chromosome_x import sex_flag
+from targwas.study.flags import FEMALES_ONLY
 from targwas.study.levels import joint_estimand
-from targwas.study.model import Analysis, Estimand, Exposure, Scan, Variant
+from targwas.study.model import Analysis, Change, Estimand, Exposure, Scan, Variant
 
 ALLELIC_DIFFERENCE = "ALLELIC_DIFFERENCE"
 
@@ -20,6 +23,8 @@ ALLELIC_DIFFERENCE = "ALLELIC_DIFFERENCE"
 NO_VARIANT = -1
 
 _KEYS = ("unit", "outcome", "estimand", "component")
+#: The columns that give a figure of the variant, and its name in `Variant`.
+_FIGURES = {"minor_allele_frequency": "maf", "call_rate": "call_rate", "info": "info"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ def estimand_id(estimand: Estimand, outcome: str, treatments: str, subgroup: str
 
 def estimand_ids(analysis: Analysis) -> list[str]:
     """Those of an analysis that is not a scan, outcome by outcome."""
-    names = ";".join(each.name for each in analysis.treatments if not isinstance(each, Scan))
+    names = ";".join(each.name for each in analysis.shown if not isinstance(each, Scan))
     return [
         estimand_id(estimand, outcome, names, analysis.subgroup.name)
         for outcome in analysis.outcomes
@@ -46,50 +51,64 @@ def estimand_ids(analysis: Analysis) -> list[str]:
 
 
 def cell_label(cell: Cell, treatments: Sequence[Variant | Exposure]) -> str:
-    return ";".join(treatments[at].labels[level] for at, level in enumerate(cell))
+    """A level beyond the `treatments` is that of the sex, which is not named."""
+    return ";".join(each.labels[level] for each, level in zip(treatments, cell, strict=False))
+
+
+def allele_of(homozygote: str) -> str:
+    """`T` for `T/T`."""
+    return homozygote[: len(homozygote) // 2]
 
 
 def _id_ending(estimand: Estimand, subgroup: str) -> str:
     repeat = f"|#{estimand.repeat}" if estimand.repeat > 1 else ""
-    return (f"|{subgroup}" if subgroup else "") + repeat
+    scale = "" if estimand.scale == "difference" else f"|scale={estimand.scale}"
+    return (f"|{subgroup}" if subgroup else "") + scale + repeat
 
 
 @dataclass(frozen=True)
 class Units:
     """The first treatment of each unit: (m,) arrays, and (m, levels) `labels`.
 
-    The locus is that of the first variant, which need not be the first treatment.
+    `facts` are the columns that describe the first variant, which need not be the first treatment.
+    `flags` are each unit's own, joined with `;`.
     """
 
     variant: Ints
     name: np.ndarray
     labels: np.ndarray
-    chromosome: pa.Array
-    position: pa.Array
-    maf: pa.Array
+    facts: Mapping[str, pa.Array]
+    flags: np.ndarray
 
     @classmethod
-    def scanned(cls, variants: pd.DataFrame) -> "Units":
+    def scanned(cls, variants: pd.DataFrame, flags: np.ndarray) -> "Units":
         position = variants["position"].to_numpy()
+        facts = {
+            "chromosome": pa.array(variants["chromosome"].to_numpy(object), pa.string()),
+            "position": pa.array(position, pa.int64(), mask=position == 0),
+        }
+        for column, field in _FIGURES.items():
+            facts[column] = pa.array(variants[field].to_numpy(), pa.float64(), from_pandas=True)
+        labels = np.array(variants["labels"].tolist(), object)
         return cls(
-            variants.index.to_numpy(),
-            variants["name"].to_numpy(object),
-            np.array(variants["labels"].tolist(), object),
-            pa.array(variants["chromosome"].to_numpy(object), pa.string()),
-            pa.array(position, pa.int64(), mask=position == 0),
-            pa.array(variants["maf"].to_numpy(), pa.float64(), from_pandas=True),
+            variants.index.to_numpy(), variants["name"].to_numpy(object), labels, facts, flags
         )
 
     @classmethod
     def single(cls, treatments: Sequence[Variant | Exposure]) -> "Units":
         variant = next((each for each in treatments if isinstance(each, Variant)), None)
+        facts = {
+            "chromosome": pa.array([variant and variant.chromosome], pa.string()),
+            "position": pa.array([(variant and variant.position) or None], pa.int64()),
+        }
+        for column, field in _FIGURES.items():
+            facts[column] = pa.array([variant and getattr(variant, field)], pa.float64())
         return cls(
             np.array([NO_VARIANT]),
             np.array([treatments[0].name], object),
             np.array([treatments[0].labels], object),
-            pa.array([variant and variant.chromosome], pa.string()),
-            pa.array([(variant and variant.position) or None], pa.int64()),
-            pa.array([variant and variant.maf], pa.float64()),
+            facts,
+            np.array([""], object),
         )
 
 
@@ -99,6 +118,7 @@ class Labeller:
 
     analysis: Analysis
     units: Units
+    traits: Mapping[str, TraitInfo]
 
     def results(self, tables: Tables) -> Results:
         return Results(
@@ -109,7 +129,7 @@ class Labeller:
 
     @property
     def _others(self) -> list[Variant | Exposure]:
-        return [each for each in self.analysis.treatments[1:] if not isinstance(each, Scan)]
+        return [each for each in self.analysis.shown[1:] if not isinstance(each, Scan)]
 
     def _rows(self, frame: pd.DataFrame, *, differences: bool) -> pa.Table:
         if frame.empty:
@@ -122,12 +142,21 @@ class Labeller:
         if differences:
             is_difference = keys["component"] == DIFFERENCE
             columns["type"] = pc.if_else(is_difference, ALLELIC_DIFFERENCE, columns["type"])
-        if self.analysis.flags and "flags" in columns:
-            flags = columns["flags"].cast(pa.string())
-            own = pc.if_else(pc.equal(flags, ""), None, flags)
-            more = ";".join(self.analysis.flags)
-            columns["flags"] = pc.binary_join_element_wise(own, more, ";", null_handling="skip")
+        if "flags" in columns:
+            columns["flags"] = self._with_flags(columns["flags"].cast(pa.string()), keys)
         return pa.table(columns)
+
+    def _with_flags(self, flags: pa.Array, keys: dict[str, Ints]) -> pa.Array:
+        more = [pa.scalar(flag) for flag in self.analysis.flags]
+        if self.units.flags.any():
+            more.append(_texts(self.units.flags, keys["unit"]))
+        if self.analysis.by_sex and "component" in keys:
+            slots = [[FEMALES_ONLY, *map(sex_flag, e.numbered)] for e in self.analysis.estimands]
+            more.append(_texts([flag for own in slots for flag in own], self._slots(keys)))
+        for flag in more:
+            mark = pc.if_else(pc.or_(pc.equal(flags, ""), pc.equal(flag, "")), "", ";")
+            flags = pc.binary_join_element_wise(flags, flag, mark)
+        return flags
 
     def _identity(self, unit: Ints, outcome: Ints, estimand: Ints) -> dict[str, pa.Array]:
         estimands, subgroup = self.analysis.estimands, self.analysis.subgroup.name
@@ -142,33 +171,49 @@ class Labeller:
             "outcome": outcomes,
             "treatments": names,
             "subgroup": pa.repeat(subgroup, len(unit)),
-            "chromosome": self.units.chromosome.take(unit),
-            "position": self.units.position.take(unit),
-            "minor_allele_frequency": self.units.maf.take(unit),
+            **{name: values.take(unit) for name, values in self.units.facts.items()},
+            "scale": self._scales(outcome, estimand),
+            "transform": _texts(
+                [getattr(self.traits[o], "transform", "") for o in self.analysis.outcomes], outcome
+            ),
             "variant": pa.array(self.units.variant[unit]),
             "estimand": pa.array(estimand),
         }
 
-    def _changes(self, keys: dict[str, Ints], differences: bool) -> dict[str, pa.Array]:
+    def _scales(self, outcome: Ints, estimand: Ints) -> pa.Array:
+        if not self.analysis.per_allele:
+            return _texts([each.scale for each in self.analysis.estimands], estimand)
+        binary = (self.traits[name].kind == "binary" for name in self.analysis.outcomes)
+        return _texts(["odds_ratio" if each else "difference" for each in binary], outcome)
+
+    def _slots(self, keys: dict[str, Ints]) -> Ints:
         """Each estimand has a slot for component −1, and then one for each of its changes."""
-        slots, starts = [], []
+        sizes = np.array([1 + len(each.numbered) for each in self.analysis.estimands])
+        return (np.cumsum(sizes) - sizes + 1)[keys["estimand"]] + keys["component"]
+
+    def _changes(self, keys: dict[str, Ints], differences: bool) -> dict[str, pa.Array]:
+        slots = []
         for estimand in self.analysis.estimands:
-            pairs = [(self._cell(each.control), self._cell(each.case)) for each in estimand.changes]
-            if differences and joint_estimand(estimand, self.analysis.treatments[0]).difference:
-                slots.append(tuple(control + "->" + case for control, case in pairs))
+            pairs = [self._pair(each) for each in estimand.numbered]
+            if differences and joint_estimand(estimand, self.analysis).difference:
+                slots.append(tuple(control + "->" + case for control, case in pairs[:2]))
             else:
                 slots.append((self._cell(()), self._cell(())))
-            starts.append(len(slots))
             slots += pairs
-        slot = np.array(starts)[keys["estimand"]] + keys["component"]
-        places = slot * len(self.units.name) + keys["unit"]
+        places = self._slots(keys) * len(self.units.name) + keys["unit"]
         control, case = (np.concatenate(side) for side in zip(*slots, strict=True))
         return {"control": _texts(control, places), "case": _texts(case, places)}
+
+    def _pair(self, change: Change) -> tuple[np.ndarray, ...]:
+        if self.analysis.per_allele:
+            homozygotes = self.units.labels[:, 0], self.units.labels[:, 2]
+            return tuple(np.array(list(map(allele_of, each)), object) for each in homozygotes)
+        return self._cell(change.control), self._cell(change.case)
 
     def _cell(self, cell: Cell) -> np.ndarray:
         if not cell:
             return np.full(len(self.units.name), "", object)
-        rest = f";{cell_label(cell[1:], self._others)}" if cell[1:] else ""
+        rest = f";{cell_label(cell[1:], self._others)}" if self._others else ""
         return self.units.labels[:, cell[0]] + rest
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from targwas.arrays import Ints
 from targwas.config.study import EstimandType
-from targwas.estimators.estimands import Cell
+from targwas.estimators.estimands import Cell, Scale
 
 #: Stands among the confounders' names for the sex that the genotype files record.
 RECORDED_SEX = "\0sex"
@@ -16,22 +16,32 @@ RECORDED_SEX = "\0sex"
 
 @dataclass(frozen=True)
 class Variant:
-    """A variant by name. Its `labels` start at the major homozygote; `position` 0 is unplaced."""
+    """A variant by name. Its `labels` start at the major homozygote; `position` 0 is unplaced.
+
+    Its figures are those of the calls. `dosed` has those of the dosages, if there are any.
+    """
 
     name: str
     labels: tuple[str, ...]
     chromosome: str
     position: int
     maf: float | None
+    call_rate: float | None = None
+    info: float | None = None
+    dosed: "Variant | None" = None
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """A trait used as a treatment. With `cuts`, its levels are the intervals between them."""
+    """A trait used as a treatment. With `cuts`, its levels are the intervals between them.
+
+    If it `counts_alleles`, it is a column of genotypes or dosages, labelled as a variant is.
+    """
 
     name: str
     labels: tuple[str, ...]
     cuts: tuple[float, ...] = ()
+    counts_alleles: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,12 +89,21 @@ class Change:
 class Estimand:
     """Changes that are tested together.
 
-    `repeat` tells apart the estimands of a study that have the same type and treatments.
+    `repeat` tells apart the estimands of a study that have the same type, scale and treatments.
+    Each of `substitutes` is estimated only where the data support it and the changes that they
+    support do not add up to it: from homozygote to homozygote, where heterozygotes are too few.
     """
 
     type: EstimandType
     changes: tuple[Change, ...]
     repeat: int = 1
+    scale: Scale = "difference"
+    substitutes: tuple[Change, ...] = ()
+
+    @property
+    def numbered(self) -> tuple[Change, ...]:
+        """The changes as the estimators number them."""
+        return self.changes + self.substitutes
 
 
 @dataclass(frozen=True)
@@ -115,8 +134,12 @@ EVERYONE = Subgroup()
 class Analysis:
     """Estimands that share g over all their outcomes, and Q for each outcome.
 
-    Only the first treatment may be a `Scan`. `confounders[j]` are the traits that, beside the PCs,
-    confound treatment j. `flags` go on every result.
+    Only the first treatment may be a `Scan`. `confounders[j]` name the traits and the `conditioned`
+    variants that, beside the PCs, confound treatment j. `flags` go on every result.
+
+    An analysis `by_sex` has sex as its last treatment. Every change holds it fixed, and the results
+    do not name it: see `chromosome_x.py`. If it names a trait as `measured`, g too is fitted only
+    to the people who have that trait.
     """
 
     treatments: tuple[Treatment, ...]
@@ -126,6 +149,19 @@ class Analysis:
     covariates: tuple[str, ...] = ()
     subgroup: Subgroup = EVERYONE
     flags: tuple[str, ...] = ()
+    conditioned: tuple[Variant, ...] = ()
+    by_sex: bool = False
+    measured: str = ""
+
+    @property
+    def shown(self) -> tuple[Treatment, ...]:
+        """The treatments that the results name."""
+        return self.treatments[:-1] if self.by_sex else self.treatments
+
+    @property
+    def per_allele(self) -> bool:
+        """The per-allele effect is of dosages, so it shares an analysis with no other estimand."""
+        return self.estimands[0].type == "PER_ALLELE"
 
     @property
     def scan(self) -> Scan | None:
@@ -147,3 +183,4 @@ class Skip:
     treatments: str = ""
     type: str = ""
     subgroup: str = ""
+    scale: str = ""

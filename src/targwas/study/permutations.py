@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from targwas.arrays import Codes, Ints
+from targwas.arrays import Ints
 from targwas.config.estimation import Permuted
 from targwas.estimators.data import Outcome
 
@@ -22,8 +22,8 @@ class Permutation:
         kind = get_args(Permuted).index(self.permuted)
         return np.random.default_rng([self.seed, kind, self.number]).permutation(people)
 
-    def of_calls(self, calls: Codes) -> Codes:
-        """`calls` has the people on its last axis."""
+    def of_calls(self, calls: np.ndarray) -> np.ndarray:
+        """`calls`, or dosages, have the people on its last axis."""
         if self.permuted != "variant":
             return calls
         return calls.take(self.order(calls.shape[-1]), axis=-1)

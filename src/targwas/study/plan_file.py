@@ -59,7 +59,9 @@ def read_tasks(
     if units is None:
         units = range(stop.max(initial=0))
     rows = ((stop > units.start) & (start < units.stop)).nonzero()[0]
-    decoders = {name: cache(adapter.validate_json) for name, adapter in _FIELDS.items()}
+    # A field that is newer than the plan keeps its default.
+    stored = (name for name in _FIELDS if name in table.column_names)
+    decoders = {name: cache(_FIELDS[name].validate_json) for name in stored}
     return [
         Assignment(
             int(number[row]),

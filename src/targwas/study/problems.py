@@ -7,12 +7,12 @@ from itertools import groupby
 
 import numpy as np
 
-from targwas.arrays import Codes, Ints
+from targwas.arrays import Ints
 from targwas.config.study import EstimandType
 from targwas.estimators.data import Adjustment, Outcome
-from targwas.estimators.estimands import JointEstimand
+from targwas.estimators.estimands import Contrast, JointEstimand
 from targwas.study.data import AnalysisData
-from targwas.study.labels import cell_label, estimand_id
+from targwas.study.labels import allele_of, cell_label, estimand_id
 from targwas.study.model import Exposure, Variant
 from targwas.study.scans import as_variants
 
@@ -24,8 +24,10 @@ Key = tuple[int, str, int]
 class Problem:
     """The arrays are for the n people in `rows`, of the cohort's `people`.
 
-    `changes` holds each component's `control` and `case` as the results have them. The first
-    `n_pcs` confounders are the PCs.
+    `changes` holds each component's `control` and `case` as the results have them, and
+    `substitutes` those of the estimand's substitutes. `treatments` (k, n) are the levels of the
+    `sources` or, for PER_ALLELE, dosages. On chromosome X the last source may be sex, which the
+    results do not name. The first `n_pcs` confounders are the PCs.
     """
 
     estimand_id: str
@@ -34,26 +36,32 @@ class Problem:
     subgroup: str
     sources: tuple[Variant | Exposure, ...]
     changes: tuple[tuple[str, str], ...]
-    treatments: Codes
+    treatments: np.ndarray
     outcome: Outcome
     estimand: JointEstimand
     adjustment: Adjustment
     n_pcs: int
     rows: Ints
     people: int
+    substitutes: tuple[tuple[str, str], ...] = ()
 
     @property
     def labels(self) -> tuple[tuple[str, ...], ...]:
         return tuple(source.labels for source in self.sources)
 
+    @property
+    def contrasts(self) -> dict[tuple[str, str], Contrast]:
+        return dict(zip(self.changes + self.substitutes, self.estimand.contrasts, strict=True))
+
 
 def problems(sample: AnalysisData, keys: Sequence[Key]) -> Iterator[Problem]:
     """In the order of `keys`, which keep each variant's tests together."""
     if sample.analysis.scan is None:
+        treatments = sample.dosages if sample.analysis.per_allele else sample.treatments
         for name, alike in groupby(keys, lambda key: key[1]):
             outcome = sample.outcome(name)
             for key in alike:
-                yield _problem(sample, sample.named, sample.treatments, outcome, key)
+                yield _problem(sample, sample.sources, treatments, outcome, key)
         return
     outcome_of = cache(sample.outcome)
     keys_of = {variant: list(alike) for variant, alike in groupby(keys, lambda key: key[0])}
@@ -68,22 +76,23 @@ def problems(sample: AnalysisData, keys: Sequence[Key]) -> Iterator[Problem]:
 def _problem(
     sample: AnalysisData,
     sources: Sequence[Variant | Exposure],
-    treatments: Codes,
+    treatments: np.ndarray,
     outcome: Outcome,
     key: Key,
 ) -> Problem:
     _, name, place = key
     estimand, subgroup = sample.analysis.estimands[place], sample.analysis.subgroup.name
-    changes = ((change.control, change.case) for change in estimand.changes)
+    shown = sources[: len(sample.analysis.shown)]
+    changes = [(cell_label(c.control, shown), cell_label(c.case, shown)) for c in estimand.numbered]
+    if sample.analysis.per_allele:
+        changes = [(allele_of(sources[0].labels[0]), allele_of(sources[0].labels[2]))]
     return Problem(
-        estimand_id(estimand, name, ";".join(source.name for source in sources), subgroup),
+        estimand_id(estimand, name, ";".join(source.name for source in shown), subgroup),
         estimand.type,
         name,
         subgroup,
         tuple(sources),
-        tuple(
-            (cell_label(control, sources), cell_label(case, sources)) for control, case in changes
-        ),
+        tuple(changes[: len(estimand.changes)]),
         treatments,
         outcome,
         sample.estimands[place],
@@ -91,4 +100,5 @@ def _problem(
         sample.n_pcs,
         sample.rows,
         sample.data.traits.n_people,
+        tuple(changes[len(estimand.changes) :]),
     )

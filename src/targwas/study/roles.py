@@ -1,13 +1,13 @@
 """Which traits play which role in a study."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from targwas.arrays import MISSING
-from targwas.config.study import ALL, StudyConfig
+from targwas.config.study import ALL, StudyConfig, is_pc_name
 from targwas.errors import InputError
+from targwas.formats.tables.headers import column_named
 from targwas.formats.tables.trait import MAX_LEVELS
 from targwas.formats.tables.trait_file import TraitFile, TraitInfo
 from targwas.formats.wording import quoted
@@ -15,35 +15,37 @@ from targwas.study.model import RECORDED_SEX
 
 #: A trait is sex if it tells this share of people apart as the genotype files do.
 SEX_AGREEMENT = 0.98
-
-_PC = re.compile(r"PC\d+")
+#: Its two commonest values must be this share of all its values.
+SEX_ANSWERED = 0.9
 
 
 def is_pc(name: str, columns: Collection[str]) -> bool:
     """TarGene's files may list the PCs among the confounders, which they always are."""
-    return name not in columns and _PC.fullmatch(name) is not None
+    return name not in columns and is_pc_name(name)
 
 
 def exposure_names(study: StudyConfig, columns: Collection[str]) -> list[str]:
-    """In a Configuration, a treatment that is not a trait is a variant."""
+    """In a Configuration or a `gwas`, a treatment that is not a trait is a variant."""
     if study.type == "Configuration":
         return [name for name in study.treatment_names if name in columns]
-    return list(dict.fromkeys(study.extra_treatments))
+    given = dict.fromkeys(study.extra_treatments)
+    return [name for name in given if name in columns or study.type != "gwas"]
 
 
 def variant_names(study: StudyConfig, columns: Collection[str]) -> list[str]:
-    exposures = set(exposure_names(study, columns))
+    """The variants that are treatments or confounders by name, and not as part of a scan."""
     if traits := [name for name in study.variant_names if name in columns]:
         raise InputError(
             f"study.variants lists {quoted(traits[0])}, which is a column of the traits. To use "
             "the column, list it under `extra_treatments`; to use the variant, rename the column."
         )
-    return [name for name in study.treatment_names if name not in exposures]
+    return [name for name in study.pulled_names if name not in columns]
 
 
 def predictor_names(study: StudyConfig, columns: Collection[str]) -> list[str]:
     """Every trait with a role other than that of an outcome."""
-    adjusting = (name for name in study.adjustment_names if not is_pc(name, columns))
+    variants = set(variant_names(study, columns)).difference(study.covariate_names)
+    adjusting = (n for n in study.adjustment_names if not is_pc(n, columns) and n not in variants)
     return list(dict.fromkeys((*exposure_names(study, columns), *adjusting, *study.filter_names)))
 
 
@@ -75,7 +77,7 @@ def unusable_outcomes(
     unusable = {
         name: "principal component: to analyse it as a trait, name it in traits.outcomes"
         for name in general
-        if _PC.fullmatch(name) and name not in asked_for
+        if is_pc_name(name) and name not in asked_for
     }
     every = (traits[name] for name in (*general, *asked_for))
     return unusable | {info.name: info.unfit_as_outcome for info in every if info.unfit_as_outcome}
@@ -97,7 +99,8 @@ def check_adjustment(names: Iterable[str], traits: Mapping[str, TraitInfo]) -> N
 
 def check_prevalence(names: Iterable[str], traits: Mapping[str, TraitInfo]) -> None:
     for name in names:
-        if name not in traits or traits[name].kind != "binary":
+        header = column_named(name, traits)
+        if header is None or traits[header].kind != "binary":
             raise InputError(
                 f"estimation.prevalence names {quoted(name)}, which is not a binary trait of the "
                 "trait file. Check the name, or remove it."
@@ -113,10 +116,14 @@ def sex_of(traits: TraitFile, predictors: Sequence[str]) -> str | None:
     if np.mean(male == MISSING) > 0.5:
         return None
     for name in predictors:
-        if len(traits.info[name].levels) == 2:
-            codes, _ = traits.read(name).codes()
+        if 2 <= len(traits.info[name].levels) <= MAX_LEVELS:
+            codes, labels = traits.read(name).codes()
             both = (male != MISSING) & (codes != MISSING)
-            agree = np.count_nonzero(codes[both] == male[both])
-            if max(agree, both.sum() - agree) > SEX_AGREEMENT * both.sum():
+            counts = np.bincount(2 * codes[both].astype(int) + male[both], None, 2 * len(labels))
+            # Beside the two sexes it may have a few other answers, such as "PMI: Skip".
+            by_level = counts.reshape(-1, 2)
+            two = by_level[np.argsort(by_level.sum(axis=1))[-2:]]
+            agree = max(np.trace(two), np.trace(two[::-1]))
+            if agree > SEX_AGREEMENT * two.sum() and two.sum() >= SEX_ANSWERED * both.sum():
                 return name
     return RECORDED_SEX

@@ -1,16 +1,21 @@
 """Run part of an analysis: its arrays go to the estimators, and labelled rows come back."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
-from targwas.arrays import Codes, Ints
+from targwas.analysis.numbered import WHOLE, Tables
+from targwas.arrays import Ints
 from targwas.estimators.choice import Settings
-from targwas.scan.engine import analyse_traits, analyse_variants
+from targwas.study.analyses import SCAN_VALUES
 from targwas.study.data import AnalysisData, StudyData
+from targwas.study.engines import analyse_named, analyse_scanned
+from targwas.study.flags import UNCERTAIN_CALLS, loses_people
 from targwas.study.labels import Labeller, Results, Units
-from targwas.study.model import Analysis
+from targwas.study.linkage import judge
+from targwas.study.model import Analysis, Variant
 from targwas.study.permutations import Permutation
 
 #: A scan hands over its results after about this many rows, so its memory does not grow with it.
@@ -31,42 +36,108 @@ def run(
         analysis = replace(analysis, estimands=effects)
     if not analysis.estimands:
         return
-    if analysis.scan is None:
-        part = replace(analysis, outcomes=analysis.outcomes[units.start : units.stop])
-        yield _over_traits(AnalysisData(part, data, permutation), settings)
-    else:
+    if analysis.scan is not None:
         indices = analysis.scan.indices[units.start : units.stop]
         yield from _over_variants(AnalysisData(analysis, data, permutation), indices, settings)
+        return
+    outcomes = analysis.outcomes[units.start : units.stop]
+    # The per-allele effect takes all its outcomes at once, where the others take a stream.
+    step = max(1, SCAN_VALUES // data.traits.n_people if analysis.per_allele else len(outcomes))
+    for start in range(0, len(outcomes), step):
+        part = replace(analysis, outcomes=outcomes[start : start + step])
+        yield _over_traits(AnalysisData(part, data, permutation), settings)
 
 
 def _over_traits(sample: AnalysisData, settings: Settings) -> Results:
-    outcomes = map(sample.outcome, sample.analysis.outcomes)
-    tables = analyse_traits(
-        sample.treatments, outcomes, sample.estimands, sample.adjustment, settings
-    )
-    return Labeller(sample.analysis, Units.single(sample.named)).results(sample.corrected(tables))
+    analysis, reason = sample.analysis, _proxy_reason(sample)
+    if reason:
+        nothing = pd.DataFrame()
+        tables = Tables(nothing, nothing, _skips(analysis, np.array([reason], object)))
+    else:
+        outcomes = map(sample.outcome, analysis.outcomes)
+        treatments = sample.dosages if analysis.per_allele else sample.treatments
+        tables = sample.corrected(
+            analyse_named(treatments, outcomes, sample.estimands, sample.adjustment, settings)
+        )
+    units = Units.single(sample.sources)
+    return Labeller(analysis, units, sample.data.traits.info).results(tables)
+
+
+def _proxy_reason(sample: AnalysisData) -> str:
+    """Why an analysis of named variants is skipped, if it conditions on a proxy of one."""
+    for at, each in enumerate(sample.named if sample.anchors else ()):
+        if isinstance(each, Variant):
+            values = (
+                sample.dosages if sample.analysis.per_allele else sample.treatments[at : at + 1]
+            )
+            verdicts = judge(values, each.chromosome, np.array([each.position]), sample.anchors)
+            if verdicts.reasons[0]:
+                return str(verdicts.reasons[0])
+    return ""
 
 
 def _over_variants(sample: AnalysisData, indices: Ints, settings: Settings) -> Iterator[Results]:
-    outcomes = [sample.outcome(name) for name in sample.analysis.outcomes]
-    components = sum(len(estimand.components) + 1 for estimand in sample.estimands)
+    analysis = sample.analysis
+    outcomes = [sample.outcome(name) for name in analysis.outcomes]
+    components = sum(len(estimand.changes) + 1 for estimand in analysis.estimands)
     step = max(1, BATCH_ROWS // (len(outcomes) * components * len(settings.estimators)))
-    seen: list[pd.DataFrame] = []
-
-    def calls(batch: Ints) -> Iterator[Codes]:
-        for block in sample.blocks(batch):
-            seen.append(block.variants)
-            yield block.calls
-
+    exposures = sample.treatments if sample.named else None
     for start in range(0, len(indices), step):
-        seen.clear()
-        tables = analyse_variants(
-            calls(indices[start : start + step]),
-            outcomes,
-            sample.estimands,
-            sample.adjustment,
-            settings,
-            exposures=sample.treatments if sample.named else None,
+        batch = _ScanBatch(sample)
+        blocks = batch.read(indices[start : start + step])
+        tables = analyse_scanned(
+            blocks, outcomes, sample.estimands, sample.adjustment, settings, exposures
         )
-        units = Units.scanned(pd.concat(seen))
-        yield Labeller(sample.analysis, units).results(sample.corrected(tables))
+        tables = batch.with_skipped(sample.corrected(tables))
+        yield Labeller(analysis, batch.units(), sample.data.traits.info).results(tables)
+
+
+@dataclass(frozen=True)
+class _ScanBatch:
+    """Passes on the variants that LD does not rule out, and remembers all that it has read."""
+
+    sample: AnalysisData
+    variants: list[pd.DataFrame] = field(default_factory=list)
+    reasons: list[np.ndarray] = field(default_factory=list)
+    flags: list[np.ndarray] = field(default_factory=list)
+
+    def read(self, indices: Ints) -> Iterator[np.ndarray]:
+        sample, scan = self.sample, self.sample.analysis.scan
+        assert scan is not None
+        for block in sample.blocks(indices):
+            positions = block.variants["position"].to_numpy()
+            verdicts = judge(block.calls, scan.chromosome, positions, sample.anchors)
+            self.variants.append(block.variants)
+            self.reasons.append(verdicts.reasons)
+            self.flags.append(verdicts.flags)
+            kept = verdicts.reasons == ""
+            if kept.any():
+                yield block.calls if kept.all() else block.calls[kept]
+
+    def units(self) -> Units:
+        variants, flags = pd.concat(self.variants), np.concatenate(self.flags)
+        if not self.sample.analysis.per_allele:
+            lossy = loses_people(variants["call_rate"].to_numpy(), variants["info"].to_numpy())
+            flags[lossy] = [f"{each};{UNCERTAIN_CALLS}".lstrip(";") for each in flags[lossy]]
+        return Units.scanned(variants, flags)
+
+    def with_skipped(self, tables: Tables) -> Tables:
+        """With `unit` as a place among all the variants read, and rows for those ruled out."""
+        reasons = np.concatenate(self.reasons)
+        if not reasons.any():
+            return tables
+        places = np.flatnonzero(reasons == "")
+        estimates, tests, skipped = (
+            frame.assign(unit=places[frame["unit"].to_numpy(int)])
+            for frame in (tables.estimates, tables.tests, tables.skipped)
+        )
+        parts = [part for part in (skipped, _skips(self.sample.analysis, reasons)) if len(part)]
+        return Tables(estimates, tests, pd.concat(parts).sort_values("unit", kind="stable"))
+
+
+def _skips(analysis: Analysis, reasons: np.ndarray) -> pd.DataFrame:
+    """Numbered rows of `skipped` for every outcome and estimand of the units with a reason."""
+    levels = np.flatnonzero(reasons), range(len(analysis.outcomes)), range(len(analysis.estimands))
+    keys = pd.MultiIndex.from_product(levels, names=["unit", "outcome", "estimand"])
+    frame = keys.to_frame(index=False)
+    return frame.assign(component=WHOLE, estimator="", reason=reasons[frame["unit"].to_numpy()])

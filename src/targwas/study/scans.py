@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from targwas.arrays import Codes, Ints
-from targwas.formats.genotypes.alleles import genotype_labels
+from targwas.arrays import Floats, Ints
+from targwas.formats.genotypes.alleles import MinorCalls, MinorDosages, genotype_labels
 from targwas.formats.genotypes.reader import GenotypeReader
 from targwas.formats.genotypes.variants import Search, find_variants, unique_names
 from targwas.study.model import Scan, Variant
@@ -15,12 +16,17 @@ from targwas.study.model import Scan, Variant
 #: Reads the variant table of the genotype file with this number. One is held at a time.
 TableReader = Callable[[int], pd.DataFrame]
 
+FIGURES = ("maf", "call_rate", "info")
+
 
 @dataclass(frozen=True)
 class VariantBlock:
-    """`calls` (m, N) count minor alleles. `variants` are as `described` gives them."""
+    """`calls` (m, N) count minor alleles, or are dosages if those were asked for.
 
-    calls: Codes
+    `variants` are as `described` gives them.
+    """
+
+    calls: np.ndarray
     variants: pd.DataFrame
 
 
@@ -62,30 +68,44 @@ def _renamed(files: Sequence[int], read: TableReader) -> dict[int, dict[int, str
     return renamed
 
 
-def read_blocks(reader: GenotypeReader, scan: Scan, indices: Ints) -> Iterator[VariantBlock]:
-    for block in reader.blocks(indices):
-        minor = reader.read_minor(block)
+def read_blocks(
+    reader: GenotypeReader, scan: Scan, indices: Ints, *, dosages: bool = False
+) -> Iterator[VariantBlock]:
+    for block in reader.blocks(indices, dosages=dosages):
         rows = reader.variants.loc[block]
         if scan.renamed:
             names = dict(scan.renamed)
             rows = rows.assign(name=list(map(names.get, block.tolist(), rows["name"])))
-        yield VariantBlock(minor.calls, described(rows, minor.major, minor.minor, minor.counts))
+        read: MinorCalls | MinorDosages
+        if dosages:
+            read = reader.read_dosages(block)
+            values, maf = read.values, read.maf
+        else:
+            read = reader.read_minor(block, info=True)
+            values, maf = read.calls, frequencies(read.counts)
+        facts = described(rows, read.major, read.minor, maf, read.call_rate, read.info)
+        yield VariantBlock(values, facts)
+
+
+def frequencies(counts: Ints) -> Floats:
+    """Of the minor allele, from the people (m, 3) with each genotype."""
+    alleles = 2 * counts.sum(axis=1)
+    return (counts[:, 1] + 2 * counts[:, 2]) / np.where(alleles, alleles, np.nan)
 
 
 def described(
-    rows: pd.DataFrame, major: Iterable[str], minor: Iterable[str], counts: Ints
+    rows: pd.DataFrame, major: Iterable[str], minor: Iterable[str], *figures: ArrayLike
 ) -> pd.DataFrame:
-    """Rows of a variant table with the fields of `Variant`. `counts` (m, 3) are by genotype."""
-    alleles = 2 * counts.sum(axis=1)
+    """Rows of a variant table with the fields of `Variant`. `figures` are those in `FIGURES`."""
     return rows[["name", "chromosome", "position"]].assign(
         labels=pd.Series(list(map(genotype_labels, major, minor)), rows.index, object),
-        maf=(counts[:, 1] + 2 * counts[:, 2]) / np.where(alleles, alleles, np.nan),
+        **{name: np.asarray(each, float) for name, each in zip(FIGURES, figures, strict=True)},
     )
 
 
 def as_variants(variants: pd.DataFrame) -> list[Variant]:
-    fields = variants[["name", "labels", "chromosome", "position", "maf"]]
+    fields = variants[["name", "labels", "chromosome", "position", *FIGURES]]
     return [
-        Variant(name, labels, chromosome, position, None if np.isnan(maf) else maf)
-        for name, labels, chromosome, position, maf in fields.itertuples(index=False)
+        Variant(name, labels, chromosome, position, *(None if np.isnan(x) else x for x in figures))
+        for name, labels, chromosome, position, *figures in fields.itertuples(index=False)
     ]

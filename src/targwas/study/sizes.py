@@ -26,6 +26,7 @@ class Size:
     estimands: int
     components: int
     cells: int
+    per_allele: bool = False
 
     @property
     def scan(self) -> bool:

@@ -27,12 +27,13 @@ def check_study(file: Path) -> str:
     given = load_config([file])
     refuse_if_too_large(given.study)
     with mirrored(given) as config:
-        study = config.study
+        study, is_scan = config.study, config.study.type == "gwas"
         inputs = check_inputs(
             config.genotypes,
             config.traits,
-            treatments=study.treatment_names,
-            columns=study.filter_names,
+            treatments=study.variant_names if is_scan else study.targeted_names,
+            columns=(*study.filter_names, *(() if is_scan else study.extra_treatments)),
+            others=study.pulled_names,
         )
         people = inputs.cohort.people if inputs.cohort else None
         pca_faults, pca_stage = check_pca(config.pca, people, config.traits.id_column)

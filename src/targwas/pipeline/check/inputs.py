@@ -10,6 +10,7 @@ from targwas.config.traits import TraitsConfig
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import count_variants, read_variants
 from targwas.formats.genotypes.variants import Search, find_variants
+from targwas.formats.tables.headers import column_named
 from targwas.formats.tables.trait import MAX_LEVELS
 from targwas.formats.tables.trait_file import TraitInfo, column_faults
 from targwas.formats.wording import quoted, some
@@ -23,6 +24,7 @@ class InputCheck:
     """What a fault kept from being learnt is None or empty.
 
     `n_variants` has a count for each of the study's files; `variants` are the named ones.
+    `candidates` has each file's variants that a treatment's or a confounder's name may mean.
     """
 
     faults: tuple[str, ...]
@@ -31,6 +33,7 @@ class InputCheck:
     columns: tuple[TraitInfo, ...]
     n_variants: tuple[int, ...]
     variants: pd.DataFrame | None
+    candidates: Sequence[pd.DataFrame] = ()
 
 
 def check_inputs(
@@ -39,10 +42,12 @@ def check_inputs(
     *,
     treatments: Sequence[str] = (),
     columns: Sequence[str] = (),
+    others: Sequence[str] = (),
 ) -> InputCheck:
     """Read the traits and the lists of people and variants, but no genotypes. Nothing is raised.
 
-    Each of `treatments` must be a column or a variant, and each of `columns` a column.
+    Each of `treatments` must be a column or a variant, and each of `columns` a column. The plan
+    of the study judges the `others`, which may be either.
     """
     faults = Faults()
     files = tables = groups = cohort = None
@@ -59,16 +64,21 @@ def check_inputs(
             cohort = join_cohort(traits, tables, extraction, groups)
             info = {name: TraitInfo.of(trait) for name, trait in cohort.traits.items()}
     if tables:
-        used = [*(traits.outcomes or info), *columns, *filter(info.__contains__, treatments)]
-        faults += column_faults(info, used)
+        named = [column_named(n, info) or n for n in (*(traits.outcomes or info), *columns)]
+        faults += column_faults(info, [*named, *filter(info.__contains__, treatments)])
     # Without the traits there is no telling which treatments are variants.
-    names = [name for name in treatments if tables and name not in info]
-    counts, variants = (
-        _check_variants(files.all, files.for_study, names, faults) if files else ((), None)
+    names, sought = (
+        [name for name in each if tables and name not in info]
+        for each in (treatments, (*treatments, *others))
     )
+    counts, candidates = _search(files.all, files.for_study, sought, faults) if files else ((), [])
+    variants = None
+    if files and names and len(candidates) == len(files.for_study):
+        with faults.gathering():
+            variants = find_variants(candidates, names)
     infos = tuple(info.values())
     stage = cohort.stage(infos) if cohort else None
-    return InputCheck(tuple(faults), cohort, stage, infos, counts, variants)
+    return InputCheck(tuple(faults), cohort, stage, infos, counts, variants, candidates)
 
 
 def describe_column(info: TraitInfo) -> str:
@@ -87,20 +97,16 @@ def describe_column(info: TraitInfo) -> str:
     return f"{info.kind}, constant" if info.constant else info.kind
 
 
-def _check_variants(
+def _search(
     files: Sequence[GenotypeFile],
     for_study: Sequence[GenotypeFile],
     names: Sequence[str],
     faults: Faults,
-) -> tuple[tuple[int, ...], pd.DataFrame | None]:
+) -> tuple[tuple[int, ...], list[pd.DataFrame]]:
     counts, tables = {}, []
     for file in files:
         with faults.gathering():
             counts[file] = count_variants(file)
             if names and file in for_study:
                 tables.append(read_variants(file, Search.of(names)))
-    variants = None
-    if len(tables) == len(for_study):
-        with faults.gathering():
-            variants = find_variants(tables, names)
-    return tuple(counts[file] for file in for_study if file in counts), variants
+    return tuple(counts[file] for file in for_study if file in counts), tables

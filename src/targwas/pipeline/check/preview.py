@@ -1,14 +1,15 @@
 """The study half of `targwas check`: what a run would do, without reading a genotype."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import pandas as pd
-
 from targwas.config.root import Config
 from targwas.formats.genotypes.alleles import genotype_labels
+from targwas.formats.genotypes.variants import find_variants
 from targwas.formats.tables.trait_file import TraitFile, write_trait_file
 from targwas.pipeline.check.inputs import InputCheck
 from targwas.pipeline.estimate.plan import by_first_name, summary_of
@@ -37,29 +38,25 @@ def preview_study(config: Config, inputs: InputCheck) -> Preview:
         write_trait_file(path, cohort.people, cohort.traits.values(), cohort.male)
         traits = TraitFile(path)
         roles.check_prevalence(config.estimation.prevalence, traits.info)
-        names = roles.variant_names(study, traits.info)
-        if study.type == "gwas":
-            plan = make_plan(study, config.traits.outcomes, traits, {}, _scans(inputs))
-        else:
-            plan = make_plan(study, config.traits.outcomes, traits, _named(inputs.variants, names))
+        scans = _scans(inputs, bool(study.variants)) if study.type == "gwas" else []
+        plan = make_plan(study, config.traits.outcomes, traits, partial(_named, inputs), scans)
         sizes, estimation = sizes_of(plan.analyses, traits), config.estimation.first_stage()
         reading = config.genotypes.read_seconds
         chunks = cut("first", sizes, estimation, pcs=config.pca.components, reading=reading)
         return Preview(summary_of(plan, traits), plan.skips, chunks)
 
 
-def _scans(inputs: InputCheck) -> list[Scan]:
+def _scans(inputs: InputCheck, listed: bool) -> list[Scan]:
     """Only their lengths count here, so each file is taken for one chromosome."""
     counts = dict(enumerate(inputs.n_variants))
-    if inputs.variants is not None and len(inputs.variants):
+    if listed and inputs.variants is not None:
         counts = Counter(inputs.variants.drop_duplicates(["file", "name"])["file"].tolist())
     return [Scan(file, "", ((0, count),)) for file, count in counts.items() if count]
 
 
-def _named(rows: pd.DataFrame | None, names: list[str]) -> dict[str, Variant]:
+def _named(inputs: InputCheck, names: Sequence[str]) -> dict[str, Variant]:
     """Which allele is the minor one is not known yet, and does not change the amount of work."""
-    if rows is None or not names:
-        return {}
+    rows = find_variants(inputs.candidates, names)
     fields = rows[["ref", "alt", "chromosome", "position"]].itertuples(index=False)
     variants = [
         Variant(name, genotype_labels(ref, alt), chromosome, position, None)

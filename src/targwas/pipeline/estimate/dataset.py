@@ -57,7 +57,10 @@ def _people(data: StudyData) -> Iterator[tuple[str, pa.Array]]:
 def _variants(
     analyses: Sequence[Analysis], data: StudyData, scans: bool
 ) -> Iterator[tuple[str, pa.Array]]:
-    for each in dict.fromkeys(each for analysis in analyses for each in analysis.treatments):
+    every = (
+        each for analysis in analyses for each in (*analysis.treatments, *analysis.conditioned)
+    )
+    for each in dict.fromkeys(every):
         if isinstance(each, Variant):
             yield each.name, _labelled(data.calls(each.name), each.labels)
         elif isinstance(each, Scan) and scans:

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NoReturn
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from targwas.config.estimation import EstimationConfig
 from targwas.config.study import StudyConfig
@@ -15,6 +17,7 @@ from targwas.pipeline.estimate.chunks import estimate_chunk
 from targwas.pipeline.estimate.plan import write_skips
 from targwas.pipeline.results.merge import Multiplicity, merge_estimates, merge_skipped, merge_tests
 from targwas.study import roles
+from targwas.study.cases import doubt_about_case, in_declared_order
 from targwas.study.data import StudyData
 from targwas.study.plan import make_plan
 from targwas.study.plan_file import Assignment
@@ -32,12 +35,14 @@ class Question:
     covariates: Sequence[str] = ()
     levels: Mapping[str, Sequence[str]] | None = None
     quantiles: Mapping[str, int] | None = None
+    scale: str = "difference"
 
     def as_keys(self) -> dict[str, object]:
         """The keys of the `StudyConfig` that asks it."""
+        order = 1 if self.type == "PER_ALLELE" else len(set(self.treatments))
         return {
             "type": "flat",
-            "estimands": [{"type": self.type, "orders": [len(set(self.treatments))]}],
+            "estimands": [{"type": self.type, "orders": [order], "scale": self.scale}],
             "extra_treatments": self.treatments,
             "extra_confounders": self.confounders,
             "outcome_extra_covariates": self.covariates,
@@ -66,24 +71,49 @@ def estimate_table(
             f"{path} is analysed with no genotype files, so the study can have no `variants`. "
             "Name its columns as `extra_treatments` of a flat study, or in a Configuration."
         )
+    ordered = _ordered_categories(path)
+    # A treatment keeps the order in which its levels are compared, which `study.levels` sets.
+    treated = {name.casefold() for name in study.treatment_names}
+    columns = [
+        each if name.casefold() in treated else in_declared_order(each, ordered.get(name, ()))
+        for name, each in table.traits.items()
+    ]
     with TemporaryDirectory(prefix="targwas-") as scratch:
         pieces = {name: Path(scratch, name) for name in TABLES}
-        write_trait_file(Path(scratch, "traits"), table.people, table.traits.values())
+        write_trait_file(Path(scratch, "traits"), table.people, columns)
         traits = TraitFile(Path(scratch, "traits"))
-        # With no PCs to stand for, a confounder named like one must be a column too.
-        traits.require((*study.treatment_names, *study.adjustment_names))
         roles.check_prevalence(estimation.prevalence, traits.info)
-        plan = make_plan(study, outcomes, traits, {})
-        data = StudyData(traits, {}, _absent, _absent, estimation.prevalence)
+        plan = make_plan(study, outcomes, traits)
+        data = StudyData(
+            traits,
+            {},
+            prevalence=estimation.prevalence,
+            missing_outcomes=estimation.missing_outcomes,
+        )
         tasks = (Assignment(at, each, range(each.units)) for at, each in enumerate(plan.analyses))
         estimate_chunk(tasks, data, estimation.settings(seed), pieces)
         write_skips(Path(scratch, "planned"), plan.skips)
         _merge(pieces, Path(scratch, "planned"), estimation, output)
-    return table.notes
+    analysed = dict.fromkeys(traits.info[name] for each in plan.analyses for name in each.outcomes)
+    doubts = (
+        doubt_about_case(info.name, info.levels, declared=info.name in ordered)
+        for info in analysed
+        if info.kind == "binary"
+    )
+    return [*table.notes, *plan.notes, *filter(None, doubts)]
 
 
-def _absent(*_: object) -> NoReturn:
-    raise AssertionError("a plain table has no genotypes")
+def _ordered_categories(path: Path) -> dict[str, list[object]]:
+    """Those of a Parquet file's columns that were ordered Categoricals."""
+    if not path.is_file():
+        return {}
+    try:
+        schema = pq.read_schema(path)
+    except pa.ArrowInvalid:  # it is text or a spreadsheet
+        return {}
+    names = [each.name for each in schema if getattr(each.type, "ordered", False)]
+    table = pq.ParquetFile(path).read(names).unify_dictionaries()
+    return {name: table[name].combine_chunks().dictionary.to_pylist() for name in names}
 
 
 def _merge(

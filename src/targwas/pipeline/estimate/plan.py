@@ -2,30 +2,30 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from targwas.arrays import Mask
 from targwas.config.study import StudyConfig
 from targwas.formats.genotypes.called import COUNTS, find_called_variants
 from targwas.formats.genotypes.variants import read_variant_table
 from targwas.formats.tables.trait_file import TraitFile
-from targwas.inference.fdr import benjamini_hochberg
+from targwas.formats.wording import some
+from targwas.pipeline.estimate.screen import find_hits
 from targwas.pipeline.runtime.stages import Count, Stage, write_stage
 from targwas.results import columns
 from targwas.results.writing import schema_of
 from targwas.study import roles
-from targwas.study.analyses import SEX_UNKNOWN
 from targwas.study.combinations import refuse_if_too_large
 from targwas.study.exposures import describe_cuts, members
+from targwas.study.flags import FEMALES_ONLY, MALES_ONLY, SEX_UNKNOWN, UNCERTAIN_CALLS, loses_people
 from targwas.study.model import Analysis, Exposure, Skip, Variant
 from targwas.study.plan import Plan, make_plan, narrowed, sizes_of
 from targwas.study.plan_file import read_tasks, write_plan
-from targwas.study.scans import as_variants, described, find_scans
+from targwas.study.scans import as_variants, described, find_scans, frequencies
 
 
 @dataclass(frozen=True)
@@ -42,22 +42,28 @@ def plan_study(
     variant_tables: Mapping[int, Path],
     called: Sequence[Path],
 ) -> Plan:
-    """A `gwas` reads the tables of its files, by number; other designs, the `called` variants."""
+    """A `gwas` reads the tables of its files, by number. Variants by name are among `called`."""
     refuse_if_too_large(study)
-    names = roles.variant_names(study, traits.info)
-    if study.type != "gwas":
-        return make_plan(study, outcomes, traits, named_variants(called, names))
-    scans = find_scans(
-        list(variant_tables), lambda at: read_variant_table(variant_tables[at]), names
-    )
-    return make_plan(study, outcomes, traits, {}, scans)
+    roles.variant_names(study, traits.info)
+    scans = []
+    if study.type == "gwas":
+        scans = find_scans(
+            list(variant_tables),
+            lambda at: read_variant_table(variant_tables[at]),
+            study.variant_names,
+        )
+    return make_plan(study, outcomes, traits, partial(named_variants, called), scans)
 
 
 def named_variants(called: Sequence[Path], names: Sequence[str]) -> dict[str, Variant]:
-    if not names:
-        return {}
     rows = find_called_variants(called, names).assign(name=names)
-    variants = as_variants(described(rows, rows["major"], rows["minor"], rows[COUNTS].to_numpy()))
+    maf = frequencies(rows[COUNTS].to_numpy())
+    called_as = described(rows, rows["major"], rows["minor"], maf, rows["call_rate"], rows["info"])
+    variants = as_variants(called_as)
+    if rows["info"].notna().any():
+        fields = (rows[f"dosage_{name}"] for name in ("major", "minor", "maf", "call_rate"))
+        dosed = as_variants(described(rows, *fields, rows["info"]))
+        variants = [replace(v, dosed=own) for v, own in zip(variants, dosed, strict=True)]
     return by_first_name(rows, variants)
 
 
@@ -69,9 +75,14 @@ def by_first_name(rows: pd.DataFrame, variants: Sequence[Variant]) -> dict[str, 
     first: dict[tuple[int, int], Variant] = {}
     places = zip(rows["file"], rows.index, strict=True)
     return {
-        variant.name: first.setdefault(place, replace(variant, name=variant.name.replace(";", ",")))
+        variant.name: first.setdefault(place, _without_semicolons(variant))
         for variant, place in zip(variants, places, strict=True)
     }
+
+
+def _without_semicolons(variant: Variant) -> Variant:
+    dosed = variant.dosed and _without_semicolons(variant.dosed)
+    return replace(variant, name=variant.name.replace(";", ","), dosed=dosed)
 
 
 def write_study(plan: Plan, traits: TraitFile, files: PlanFiles, skipped: Path) -> None:
@@ -90,8 +101,10 @@ def write_skips(path: Path, skips: Sequence[Skip]) -> None:
 def summary_of(plan: Plan, traits: TraitFile) -> Stage:
     analyses = plan.analyses
     scans = {analysis.scan for analysis in analyses}
-    named = dict.fromkeys(each for analysis in analyses for each in analysis.treatments)
-    variants = sum(len(scan) for scan in scans if scan) + sum(isinstance(t, Variant) for t in named)
+    named = dict.fromkeys(each for analysis in analyses for each in analysis.shown)
+    variants = sum(len(scan) for scan in scans if scan) + len(
+        {t.name for t in named if isinstance(t, Variant)}
+    )
     outcomes = set().union(*{analysis.outcomes for analysis in analyses})
     subgroups = dict.fromkeys(each.subgroup for each in analyses if each.subgroup.name)
     counts = (
@@ -103,13 +116,35 @@ def summary_of(plan: Plan, traits: TraitFile) -> Stage:
             for each in subgroups
         ),
     )
+    return Stage("Study", counts, (*plan.notes, *_notes(analyses)))
+
+
+def _notes(analyses: Sequence[Analysis]) -> list[str]:
+    named = dict.fromkeys(each for analysis in analyses for each in analysis.shown)
     notes = [describe_cuts(each) for each in named if isinstance(each, Exposure) and each.cuts]
+    if conditioned := dict.fromkeys(v.name for each in analyses for v in each.conditioned):
+        notes.append(
+            f"The study conditions on {some(list(conditioned))}. People with neither a call nor a "
+            "dosage there are left out."
+        )
+    flagged = (analysis for analysis in analyses if UNCERTAIN_CALLS in analysis.flags)
+    variants = dict.fromkeys(v for a in flagged for v in a.treatments if isinstance(v, Variant))
+    if lossy := [each.name for each in variants if loses_people(each.call_rate, each.info)]:
+        notes.append(
+            f"At {some(lossy)}, many dosages are too uncertain to call. Those people are left out, "
+            f"and the results have the flag `{UNCERTAIN_CALLS}`. PER_ALLELE uses everyone's dosage."
+        )
+    if any(analysis.by_sex for analysis in analyses):
+        notes.append(
+            "On chromosome X, changes to or from the heterozygote are estimated in females (flag "
+            f"`{FEMALES_ONLY}`), and the change between the two alleles in males (`{MALES_ONLY}`)."
+        )
     if any(SEX_UNKNOWN in analysis.flags for analysis in analyses):
         notes.append(
             "Neither the genotype files nor a trait named `sex` give people's sex, so variants on "
             f"chromosome X are not adjusted for it. Their results have the flag `{SEX_UNKNOWN}`."
         )
-    return Stage("Study", counts, tuple(notes))
+    return notes
 
 
 def plan_confirmation(
@@ -120,9 +155,10 @@ def plan_confirmation(
     *,
     p_column: str,
     q_threshold: float,
+    by: str = "smaller",
 ) -> None:
     """Plan the hits among the screen's `tests` pieces."""
-    is_hit = _hits(pieces, p_column, q_threshold)
+    is_hit = find_hits(pieces, p_column, q_threshold, by)
     keys: dict[int, list[tuple[int, str, int]]] = {}
     start = 0
     for piece in pieces:
@@ -141,15 +177,3 @@ def plan_confirmation(
         Count(f"hits at q ≤ {q_threshold:g}, to confirm", int(is_hit.sum()), "tests"),
     )
     write_stage(files.summary, Stage("Screen", counts))
-
-
-def _hits(pieces: Sequence[Path], p_column: str, q_threshold: float) -> Mask:
-    if not pieces:
-        return np.zeros(0, bool)
-    tests = pa.concat_tables(pq.ParquetFile(piece).read(["type", p_column]) for piece in pieces)
-    kinds = tests["type"].combine_chunks().dictionary_encode().indices.to_numpy()
-    p = tests[p_column].to_numpy()
-    is_hit = np.zeros(len(p), bool)
-    for kind in np.unique(kinds):
-        is_hit[kinds == kind] = benjamini_hochberg(p[kinds == kind]) <= q_threshold
-    return is_hit

@@ -6,23 +6,24 @@ from functools import lru_cache, partial
 from types import SimpleNamespace
 from typing import Any
 
-from targwas.arrays import Codes
+from targwas.arrays import Floats
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.pipeline.pca.files import read_components
 from targwas.study.providers.base import Provider
 from targwas.study.providers.pcs import PCS, PcProvider
+from targwas.study.providers.variants import VARIANTS, VariantProvider
 
 
 @dataclass(frozen=True)
 class ProviderSources:
     """A job's `inputs` and `settings`, as the workflow's `provider_inputs` and `study_source` give
-    them, with the traits and the named variants' calls.
+    them, with the traits and the named variants' dosages.
     """
 
     inputs: SimpleNamespace
     settings: Mapping[str, Any]
     traits: TraitFile
-    calls: Callable[[str], Codes]
+    dosages: Callable[[str], Floats]
 
 
 def _pcs(sources: ProviderSources) -> Provider:
@@ -30,7 +31,10 @@ def _pcs(sources: ProviderSources) -> Provider:
 
 
 #: In the order of their columns. An opener gives None if the study has no use for its provider.
-OPENERS: dict[str, Callable[[ProviderSources], Provider | None]] = {PCS: _pcs}
+OPENERS: dict[str, Callable[[ProviderSources], Provider | None]] = {
+    PCS: _pcs,
+    VARIANTS: lambda sources: VariantProvider(sources.dosages),
+}
 
 
 def open_providers(sources: ProviderSources) -> dict[str, Provider]:

@@ -1,8 +1,9 @@
 """Open the files that a study's jobs are given."""
 
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from targwas.arrays import Codes, Ints
-from targwas.formats.genotypes.called import read_called_variants
+from targwas.arrays import Ints
+from targwas.formats.genotypes.called import read_called_dosages, read_called_variants
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import GenotypeReader
 from targwas.formats.genotypes.variants import read_variant_table
@@ -19,6 +20,7 @@ from targwas.formats.tables.trait_file import TraitFile
 from targwas.pipeline.estimate.providers import ProviderSources, open_providers
 from targwas.study.chunks import unit_range
 from targwas.study.data import StudyData
+from targwas.study.linkage import as_dosages
 from targwas.study.model import Scan, Variant
 from targwas.study.plan_file import Assignment, read_tasks
 from targwas.study.scans import VariantBlock, read_blocks
@@ -28,23 +30,25 @@ KEPT_CALLS_BYTES = 2**27
 
 
 class NamedCalls:
-    """The calls of named variants. Each look-up costs as much as many reads, so it reads ahead."""
+    """The calls or the dosages of named variants, which `read` gives as rows of `row_bytes`.
 
-    def __init__(self, paths: Sequence[Path], people: int) -> None:
-        self._paths = paths
-        self._capacity = max(KEPT_CALLS_BYTES // people, 16)
-        self._held: OrderedDict[str, Codes] = OrderedDict()
+    Each look-up costs as much as many reads, so it reads ahead.
+    """
+
+    def __init__(self, read: Callable[[list[str]], np.ndarray], row_bytes: int) -> None:
+        self._read = read
+        self._capacity = max(KEPT_CALLS_BYTES // row_bytes, 16)
+        self._held: OrderedDict[str, np.ndarray] = OrderedDict()
         self._upcoming: Iterator[str] = iter(())
 
     def expect(self, names: Iterable[str]) -> None:
         """The variants that will be asked for, in order."""
         self._upcoming = iter(dict.fromkeys(names))
 
-    def __call__(self, name: str) -> Codes:
+    def __call__(self, name: str) -> np.ndarray:
         if name not in self._held:
             names = list(dict.fromkeys([name, *islice(self._upcoming, self._capacity // 4)]))
-            calls = read_called_variants(self._paths, names)[1].calls
-            self._held.update(zip(names, map(np.copy, calls), strict=True))
+            self._held.update(zip(names, map(np.copy, self._read(names)), strict=True))
         self._held.move_to_end(name)
         while len(self._held) > self._capacity:
             self._held.popitem(last=False)
@@ -58,13 +62,16 @@ class PlannedStudy:
     plans: Sequence[Path]
     data: StudyData
     calls: NamedCalls
+    dosages: NamedCalls
 
     def tasks(self, chunk: str) -> list[Assignment]:
         """The work of one chunk, whose job is given the plan of its own stage only."""
         (plan,) = self.plans
         tasks = read_tasks(plan, units=unit_range(chunk))
-        treatments = (each for task in tasks for each in task.analysis.treatments)
-        self.calls.expect(each.name for each in treatments if isinstance(each, Variant))
+        for per_allele, reader in ((False, self.calls), (True, self.dosages)):
+            analyses = [task.analysis for task in tasks if task.analysis.per_allele == per_allele]
+            treatments = (each for analysis in analyses for each in analysis.treatments)
+            reader.expect(each.name for each in treatments if isinstance(each, Variant))
         return tasks
 
 
@@ -79,17 +86,28 @@ def open_study(inputs: SimpleNamespace, source: Mapping[str, Any]) -> PlannedStu
     traits = TraitFile(inputs.traits)
     files, tables = numbered(inputs, "genotypes"), numbered(inputs, "variants")
 
-    def blocks(scan: Scan, indices: Ints) -> Iterator[VariantBlock]:
+    def blocks(scan: Scan, indices: Ints, dosages: bool = False) -> Iterator[VariantBlock]:
         with GenotypeReader(
             GenotypeFile.from_paths(files[scan.file]),
             traits.people,
             call_threshold=source["call_threshold"],
             variants=read_variant_table(tables[scan.file], indices.min(), indices.max() + 1),
         ) as reader:
-            yield from read_blocks(reader, scan, indices)
+            yield from read_blocks(reader, scan, indices, dosages=dosages)
 
-    calls = NamedCalls(inputs.called, traits.n_people)
-    providers = open_providers(ProviderSources(inputs, source, traits, calls))
-    return PlannedStudy(
-        inputs.plans, StudyData(traits, providers, calls, blocks, source["prevalence"]), calls
+    called, people = inputs.called, traits.n_people
+    calls = NamedCalls(lambda names: read_called_variants(called, names)[1].calls, people)
+    dosages = NamedCalls(
+        lambda names: as_dosages(read_called_dosages(called, names)[1].values), 4 * people
     )
+    data = StudyData(
+        traits,
+        open_providers(ProviderSources(inputs, source, traits, dosages)),
+        calls,
+        blocks,
+        dosages,
+        partial(blocks, dosages=True),
+        source["prevalence"],
+        source.get("missing_outcomes", "drop"),
+    )
+    return PlannedStudy(inputs.plans, data, calls, dosages)

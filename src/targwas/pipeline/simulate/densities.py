@@ -17,6 +17,7 @@ from targwas.simulation.fitting import DensityFit, fit_density
 from targwas.simulation.generators import outcome_examples, treatment_examples
 from targwas.simulation.seeds import stream
 from targwas.study.data import AnalysisData
+from targwas.study.model import RECORDED_SEX, Scan
 from targwas.study.plan_file import read_plan
 
 log = logging.getLogger(__name__)
@@ -27,14 +28,23 @@ def fit_treatments(
 ) -> None:
     """The treatments with these `numbers`, counted in the order in which the plan names them."""
     analyses = read_plan(study.plans[0])
-    names = dict.fromkeys(each.name for a in analyses for each in AnalysisData(a, study.data).named)
+    names = dict.fromkeys(
+        each.name for a in analyses for each in a.shown if not isinstance(each, Scan)
+    )
     wanted = set(list(names)[numbers.start : numbers.stop])
     fitted = {}
     for analysis in analyses:
         sample = AnalysisData(analysis, study.data)
         for place, treatment in enumerate(sample.named):
-            if treatment.name in wanted and (key := treatment_key(sample, place)) not in fitted:
-                record = {"variable": treatment.name, "role": "treatment", "given": ""}
+            # On chromosome X, sex is fitted along with the first treatment.
+            is_sex = treatment.name == RECORDED_SEX
+            own = (sample.named[0] if is_sex else treatment).name in wanted
+            if own and (key := treatment_key(sample, place)) not in fitted:
+                record = {
+                    "variable": "sex" if is_sex else treatment.name,
+                    "role": "treatment",
+                    "given": "",
+                }
                 record |= {"subgroup": analysis.subgroup.name, "causal_variants": ""}
                 examples = partial(treatment_examples, sample.treatments, sample.adjustment, place)
                 fitted[key] = _fit(examples, record, settings, seed, key)

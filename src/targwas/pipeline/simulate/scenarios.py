@@ -1,7 +1,7 @@
 """From the study's plan to the scenarios that are simulated, each with the cohort's data."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from targwas.pipeline.estimate.study_files import PlannedStudy
@@ -40,10 +40,13 @@ def planned_scenarios(study: PlannedStudy, numbers: range) -> Iterator[Planned]:
         for outcome in analysis.outcomes[task.units.start : task.units.stop]:
             keys = [(NO_VARIANT, outcome, place) for place in range(len(analysis.estimands))]
             own = list(problems(sample, keys))
-            targets = tuple(Target(p.estimand, p.estimand_id, p.type, p.changes) for p in own)
+            targets = tuple(
+                Target(p.estimand, p.estimand_id, p.type, p.changes + p.substitutes) for p in own
+            )
             yield Planned(
                 Scenario(outcome, names, targets, analysis.subgroup.name),
-                Dataset(sample.treatments, own[0].outcome, sample.adjustment),
+                # Scores predict the real trait, and say nothing of a simulated one.
+                Dataset(sample.treatments, replace(own[0].outcome, scores=None), sample.adjustment),
                 sample,
             )
 
