@@ -10,7 +10,8 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from subprocess import check_output, run as run_command
+from subprocess import check_output
+from subprocess import run as run_command
 
 import numpy as np
 import pandas as pd

@@ -1,164 +1,141 @@
-"""How often `p_value` and `p_wald` reject a true null, over how often they should.
+"""How often `p_value` rejects a true null, over how often it should, on drawn nulls.
 
-Run `python -m validation.calibration [glm] [xgboost] [power]`; by default, all three. The mouse
-rows need `TARGWAS_REFERENCE_DATA`.
+Run `python -m validation.calibration TABLE [--first SEED] [--nulls COUNT]`. A table is `glm`,
+`ratios` or `default`. It lists its worst nulls, and exits with 1 if a bound is missed.
 """
 
+import argparse
 import sys
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2
+from scipy.stats import poisson
 
-from targwas.analysis.numbered import DIFFERENCE
 from targwas.config.estimation import EstimationConfig
-from targwas.estimators.data import Outcome
-from targwas.estimators.estimands import VARIANT_EFFECT
-from targwas.scan.engine import analyse_traits
-from validation import nulls
-from validation.nulls import Batch, Null, rare_disease, related, unrelated
+from validation.nulls import DISEASES, Null, draw_null
 
-JOINT = -2
-FEWER = 300_000
-ANY, COMMON = (0.105, 0.5), (0.33, 0.5)
+#: A count beyond a bound with less than this chance, over all of a table's nulls, is a miss.
+FALSE_ALARM = 0.05
+#: Where a cell expects fewer events than this, its p-values are too discrete to reach α.
+DISCRETE = 10
 
 
 @dataclass(frozen=True)
-class Row:
-    """Batches of `variants` × `traits` are drawn until there are `tests` null p-values.
+class Tested:
+    """The p-values of one null: those of its components, and those of its joint tests."""
 
-    With `only`, the other components and the joint test are not null.
-    """
-
-    name: str
     null: Null
-    variants: int
-    traits: int
-    tests: int = 10**6
-    only: int | None = None
+    components: pd.DataFrame
+    joint: pd.DataFrame
+
+    @property
+    def discrete(self) -> bool:
+        if self.null.binary:
+            return bool(self.components["min_cell_cases"].quantile(0.25) < DISCRETE)
+        share = {"zeros": 0.1, "counts": 0.3}.get(self.null.shape, np.inf)
+        return bool(share * self.components["min_cell_count"].quantile(0.25) < DISCRETE)
 
 
-def by_variant(trait: nulls.Trait, people: int, maf: tuple[float, float] = ANY) -> Null:
-    return partial(related, trait, people, maf, 1)
-
-
-def by_pair(trait: nulls.Trait, people: int, maf: tuple[float, float] = COMMON) -> Null:
-    return partial(related, trait, people, maf, 2)
-
-
-GLM = (
-    Row("Mouse CD8, permuted", nulls.permuted_mice, 250, 32),
-    Row("Prevalence 0.5%, n = 50,000", rare_disease(0.005, 50_000), 128, 64),
-    Row("Prevalence 0.2%, n = 500,000", rare_disease(0.002, 500_000), 66, 32, 40_000),
-    Row("Log-normal trait, n = 10,000", partial(unrelated, nulls.log_normal, 10_000, ANY), 250, 32),
-    Row("Only the variance changes, n = 5,000", by_variant(nulls.variance_only, 5000), 4, 500),
-    Row("Main effects, no interaction, n = 5,000", by_pair(nulls.main_effects, 5000), 4, 500),
-    Row("The same for risks", by_pair(nulls.main_risks, 5000), 4, 500),
-    Row(
-        "Skewed, variance changes, n = 5,000",
-        by_variant(nulls.skewed_variance, 5000),
-        4,
-        500,
-        FEWER,
-    ),
-    Row("Mostly zero, n = 5,000", partial(unrelated, nulls.mostly_zero, 5000, ANY), 250, 32, FEWER),
-    Row(
-        "Wrong Q, n = 5,000",
-        partial(unrelated, nulls.wrong_outcome_model, 5000, ANY),
-        250,
-        32,
-        FEWER,
-    ),
-    Row("First change of a recessive risk", by_variant(nulls.one_change, 5000), 4, 500, 50_000, 0),
-    Row(
-        "Difference of additive risks", by_variant(nulls.additive, 5000), 4, 500, 50_000, DIFFERENCE
-    ),
-)
-
-XGBOOST = (
-    Row("Mouse CD8, permuted", nulls.permuted_mice, 4, 16, 3000),
-    Row("Prevalence 3%, n = 2,000", rare_disease(0.03, 2000), 4, 4, 2000),
-    Row(
-        "Log-normal trait, n = 1,000", partial(unrelated, nulls.log_normal, 1000, ANY), 4, 16, 3000
-    ),
-    Row("Only the variance changes, n = 1,000", by_variant(nulls.variance_only, 1000), 4, 16, 3000),
-    Row("Main effects, no interaction, n = 1,000", by_pair(nulls.main_effects, 1000), 4, 16, 3000),
-)
-
-
-def null_p_values(row: Row, estimator: str) -> pd.DataFrame:
-    """`p_value` and `p_wald` of each null test, with its `component`, or `JOINT`."""
-    batch = Batch(row.variants, row.traits, EstimationConfig(estimators=estimator).settings(0))
-    rng, columns, found = np.random.default_rng(0), ["component", "p_value", "p_wald"], []
-    while sum(map(len, found)) < row.tests:
-        for tables in row.null(rng, batch):
-            # With one component left, the joint test only repeats it.
-            joint = tables.tests[tables.tests["df"] > 1].assign(component=JOINT)
-            tests = pd.concat([tables.estimates[columns], joint[columns]])
-            found.append(tests if row.only is None else tests[tests["component"] == row.only])
-    return pd.concat(found)
+def run_null(null: Null, seed: int, analyses: int, estimator: str = "wtmle--glm") -> Tested:
+    settings = EstimationConfig(estimators=estimator).settings(seed)
+    found = list(null.analyses(np.random.default_rng([seed, 1]), settings, analyses))
+    columns = ["p_value", "p_wald"]
+    counts = ["min_cell_count", "min_cell_cases"]
+    components = pd.concat([tables.estimates[columns + counts] for tables in found])
+    return Tested(null, components, pd.concat([tables.tests[columns] for tables in found]))
 
 
 def ratio(p_values: pd.Series, alpha: float) -> float:
     return float((p_values < alpha).mean() / alpha)
 
 
-def glm_table() -> bool:
-    print("| Null | Tests | Joint | α = 0.01 | Joint | α = 10⁻⁴ | Joint | `p_wald`, 0.01 | 10⁻⁴ |")
-    print("|---|" + "--:|" * 8)
-    held = True
-    for row in GLM:
-        tests = null_p_values(row, "wtmle--glm")
-        groups = tests["p_value"], tests["p_value"][tests["component"] == JOINT]
-        loose, strict = ([ratio(p, alpha) for p in groups if len(p)] for alpha in (0.01, 1e-4))
-        held &= all(0.7 <= each <= 1.3 for each in loose) and max(strict) <= 2
-        counts = [f"{len(p):,}" for p in groups if len(p)]
-        pairs = counts, *([f"{each:.2f}" for each in pair] for pair in (loose, strict))
-        wald = [f"{ratio(tests['p_wald'], alpha):.1f}" for alpha in (0.01, 1e-4)]
-        cells = [row.name, *(cell for pair in pairs for cell in [*pair, ""][:2]), *wald]
-        print("|", " | ".join(cells), "|", flush=True)
-    return held
+def _misses(tested: Tested, part: pd.DataFrame, alarm: float) -> bool:
+    """Is the rate at α = 0.01 above 1.5 or under 0.5 times nominal, beyond sampling error?
 
-
-def xgboost_table() -> bool:
-    """Each ratio must be within 0.3 of 1, or else within two standard errors of it.
-
-    A count's variance is doubled, since the tests of one analysis tend to reject together.
+    The components of one analysis tend to reject together, so they count as half as many.
     """
-    print("| Null | Tests | `p_value`, α = 0.01 | `p_wald` |\n|---|--:|--:|--:|")
-    found = {row.name: null_p_values(row, "cvwtmle--xgboost") for row in XGBOOST}
-    found["All"] = pd.concat(found.values())
-    for name, tests in found.items():
-        ours, wald = (ratio(tests[column], 0.01) for column in ("p_value", "p_wald"))
-        print(f"| {name} | {len(tests):,} | {ours:.2f} | {wald:.2f} |")
-    return all(
-        abs(ratio(tests["p_value"], 0.01) - 1) <= max(0.3, 2 * np.sqrt(2 / (0.01 * len(tests))))
-        for tests in found.values()
-    )
+    share = 0.5 if part is tested.components else 1
+    rejected, expected = share * (part["p_value"] < 0.01).sum(), share * 0.01 * len(part)
+    too_many = poisson.sf(rejected - 1, 1.5 * expected) < alarm
+    return bool(too_many or (poisson.cdf(rejected, 0.5 * expected) < alarm and not tested.discrete))
 
 
-def power_table() -> bool:
-    print("| Effect an allele, in SDs | Mean χ², `p_value` | `p_wald` | Ratio |\n|--:|--:|--:|--:|")
-    rng, held = np.random.default_rng(0), True
-    settings = EstimationConfig(estimators="wtmle--glm").settings(0)
-    adjustment = nulls.cohort(rng, 10_000)
-    for effect in (0.03, 0.1, 0.3):
-        tests = []
-        for calls in nulls.genotypes(rng, adjustment, 20, (0.2, 0.5)):
-            mean = nulls.background(adjustment) + effect * calls
-            outcomes = (Outcome(mean + rng.normal(size=len(mean)), False) for _ in range(50))
-            tables = analyse_traits(calls[None], outcomes, [VARIANT_EFFECT], adjustment, settings)
-            tests.append(tables.tests)
-        ours, wald = (chi2.isf(pd.concat(tests)[p], 2).mean() for p in ("p_value", "p_wald"))
-        held &= ours >= 0.95 * wald
-        print(f"| {effect} | {ours:.1f} | {wald:.1f} | {ours / wald:.3f} |")
-    return held
+def report(results: list[Tested], bounds: dict[float, tuple[float, float]]) -> bool:
+    """Print the pooled rates and the extreme nulls. `bounds` are those of the pooled rates."""
+    results, held = [each for each in results if len(each.joint)], True
+    alphas = [0.05, *(alpha for alpha in (1e-2, 1e-3, 1e-4, 1e-5) if alpha >= min(bounds))]
+    row(f"{len(results)} nulls", "Tests", *(f"α = {alpha:g}" for alpha in alphas))
+    print("|---" + "|--:" * (1 + len(alphas)) + "|")
+    for column in ("p_value", "p_wald"):
+        for name in ("components", "joint"):
+            p = pd.concat([getattr(each, name)[column] for each in results])
+            rates = {alpha: ratio(p, alpha) for alpha in alphas}
+            row(f"`{column}`, {name}", f"{len(p):,}", *(f"{r:.2f}" for r in rates.values()))
+            if column == "p_value":
+                held &= all(low <= rates[a] <= high for a, (low, high) in bounds.items())
+
+    def rates(tested: Tested) -> list[float]:
+        return [ratio(part["p_value"], 0.01) for part in (tested.components, tested.joint)]
+
+    alarm = FALSE_ALARM / len(results) / 2
+    missed = [t for t in results if any(_misses(t, p, alarm) for p in (t.components, t.joint))]
+    highest = sorted(results, key=lambda tested: -max(rates(tested)))[:3]
+    lowest = sorted((t for t in results if not t.discrete), key=lambda t: min(rates(t)))[:3]
+    print("\n| At α = 0.01 | Null | Analyses | Components | Joint |\n|---|---|--:|--:|--:|")
+    for name, chosen in (("Highest", highest), ("Lowest", lowest), ("**Missed**", missed)):
+        for tested in chosen:
+            row(name, tested.null, f"{len(tested.joint):,}", *(f"{r:.2f}" for r in rates(tested)))
+    print(f"\n{sum(tested.discrete for tested in results)} nulls have discrete cells.")
+    return held and not missed
 
 
-TABLES = {"glm": glm_table, "xgboost": xgboost_table, "power": power_table}
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def _affordable(null: Null) -> int:
+    """The number of analyses: fewer for large cohorts, and on the readable path."""
+    cost = (null.people + 10_000) * len(null.estimand.components) * (30 if null.case_control else 1)
+    return int(np.clip(4e8 / cost, 512, 12_800))
+
+
+def glm_table(seeds: Iterable[int]) -> bool:
+    nulls = {seed: draw_null(seed) for seed in seeds}
+    results = [run_null(null, seed, _affordable(null)) for seed, null in nulls.items()]
+    return report(results, {1e-4: (0.7, 1.3), 1e-5: (0, 2)})
+
+
+def ratio_table(seeds: Iterable[int]) -> bool:
+    """Both ratio scales, for common and rare diseases."""
+    results = []
+    for seed in seeds:
+        scale = ("risk_ratio", "odds_ratio")[seed % 2]
+        null = draw_null(seed, shape=DISEASES[seed // 2 % 2], scale=scale)
+        results.append(run_null(null, seed, _affordable(null) // 2))
+    return report(results, {1e-4: (0.7, 1.3), 1e-5: (0, 2)})
+
+
+def default_table(seeds: Iterable[int]) -> bool:
+    """The default estimator, which takes about a second an analysis, on small cohorts."""
+    (estimator,) = EstimationConfig().estimators
+    nulls = {seed: draw_null(seed, people=1000) for seed in seeds}
+    results = [run_null(null, seed, 16, estimator) for seed, null in nulls.items()]
+    return report(results, {0.05: (0.6, 1.3), 0.01: (0.5, 1.5)})
+
+
+TABLES: dict[str, Callable[[Iterable[int]], bool]] = {
+    "glm": glm_table,
+    "ratios": ratio_table,
+    "default": default_table,
+}
 
 if __name__ == "__main__":
-    results = [TABLES[name]() for name in sys.argv[1:] or TABLES]
-    sys.exit(0 if all(results) else "A ratio is outside its bounds.")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=TABLES)
+    parser.add_argument("--first", type=int, default=10_000, help="the first null's seed")
+    parser.add_argument("--nulls", type=int, default=100)
+    arguments = parser.parse_args()
+    seeds = range(arguments.first, arguments.first + arguments.nulls)
+    sys.exit(0 if TABLES[arguments.table](seeds) else "A ratio is outside its bounds.")

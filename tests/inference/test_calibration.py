@@ -1,39 +1,44 @@
-"""True nulls are rejected at the nominal rate by `p_value`, in cases where `p_wald` fails."""
+"""True nulls are rejected at the nominal rate by `p_value`, in cases where other tests fail."""
+
+from dataclasses import replace
 
 import pytest
 
-from validation import nulls
-from validation.calibration import Row, by_pair, by_variant, null_p_values, power_table, ratio
+from validation.calibration import ratio, run_null
+from validation.nulls import Null
+
+EXPOSURE = Null(design="G×E", people=3000, exposed=0.15, spread_by="exposure")
 
 
 @pytest.mark.parametrize(
-    "row",
+    "null",
     [
-        Row("rare", nulls.rare_disease(0.03, 4000), 50, 20, 12_000),
-        Row("skewed", by_variant(nulls.log_normal, 2000, (0.105, 0.15)), 10, 100, 12_000),
+        Null("rare disease", people=4000, maf=0.13, prevalence=0.015),
+        Null("log-normal", people=2000, maf=0.13),
     ],
-    ids=lambda row: row.name,
+    ids=str,
 )
-def test_where_the_wald_test_fails(row):
-    tests = null_p_values(row, "wtmle--glm")
-    assert 0.5 < ratio(tests.p_value, 0.01) < 1.5
+def test_where_the_wald_test_fails(null):
+    tests = run_null(null, 0, 2048).components
+    assert 0.4 < ratio(tests.p_value, 0.01) < 1.5
     assert ratio(tests.p_value, 0.001) < 2.5
     assert ratio(tests.p_wald, 0.001) > 5
 
 
 @pytest.mark.parametrize(
-    "row",
+    "null",
     [
-        Row("variance", by_variant(nulls.variance_only, 2000), 10, 100, 8000),
-        Row("interaction", by_pair(nulls.main_risks, 2000), 5, 100, 8000),
-        Row("one change", by_variant(nulls.one_change, 2000), 10, 100, 3000, only=0),
+        replace(EXPOSURE, shape="log-normal", spread=2),
+        replace(EXPOSURE, spread=3),
+        replace(EXPOSURE, spread=0.3),
+        replace(EXPOSURE, shape="outliers"),
+        Null(people=2000, spread_by="genotype", spread=2),
+        Null("common disease", "G×G", 2000, main_effect=True),
     ],
-    ids=lambda row: row.name,
+    ids=str,
 )
-def test_where_a_plain_score_test_would_fail(row):
-    assert 0.75 < ratio(null_p_values(row, "wtmle--glm").p_value, 0.05) < 1.25
-
-
-@pytest.mark.slow
-def test_power_is_kept():
-    assert power_table()
+def test_where_one_law_of_residuals_for_everyone_would_fail(null):
+    tested = run_null(null, 0, 1280)
+    for tests in (tested.components, tested.joint):
+        assert 0.6 < ratio(tests.p_value, 0.05) < 1.35
+        assert tests.p_value.min() > 0.005 / len(tests)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from targwas.inference.calibrated.saddlepoint import normal_deviates, two_point_weights
+from targwas.inference.calibrated.binomial import two_point_weights
 from targwas.inference.wald import hotelling_log_p, log_chi_square_tail
 
 
@@ -39,27 +39,9 @@ def test_chi_square_does_not_underflow(statistic):
     assert four == pytest.approx(-statistic / 2 + math.log1p(statistic / 2), rel=1e-10)
 
 
-def moments_of(weights):
-    return np.array([[(weights**power).sum() for power in (1, 2, 3, 4)]])
-
-
 def test_two_weights_match_four_moments():
     weights = np.random.default_rng(0).lognormal(size=200)
-    nodes, counts = two_point_weights(moments_of(weights))
-    matched = [(counts * nodes**power).sum() for power in (1, 2, 3, 4)]
-    assert matched == pytest.approx(moments_of(weights)[0])
-
-
-@pytest.mark.parametrize("cases", [1, 8, 15, 30])
-def test_the_saddlepoint_gives_the_binomial_mid_p(cases):
-    n, risk = 1000, 0.004
-    sd = math.sqrt(risk * (1 - risk))
-    ((deviate, _),) = normal_deviates(
-        np.array([(cases - n * risk) / (sd * math.sqrt(n))]),
-        *two_point_weights(moments_of(np.ones(n))),
-        np.array([[-risk, 1 - risk]]) / sd,
-        np.array([[1 - risk, risk]]),
-        np.zeros(1, int),
-    )
-    mid_p = stats.binom.sf(cases, n, risk) + stats.binom.pmf(cases, n, risk) / 2
-    assert deviate == pytest.approx(stats.norm.isf(mid_p), abs=0.08)
+    moments = np.array([(weights**power).sum() for power in (1, 2, 3, 4)])
+    shares, relative = two_point_weights(moments)
+    nodes = relative * moments[1] / moments[0]
+    assert [moments[0] * shares @ nodes**power for power in range(4)] == pytest.approx(moments)

@@ -56,6 +56,9 @@ def assert_same_tables(compiled, readable):
     ours, theirs = compiled.estimates[finite], readable.estimates[finite]
     for column in ("estimate", "std_error", "ci_low", "ci_high", "plug_in"):
         assert ((ours[column] - theirs[column]).abs() <= 1e-3 * theirs.std_error).all(), column
+    width = theirs.ci_high_calibrated - theirs.ci_low_calibrated
+    for column in ("ci_low_calibrated", "ci_high_calibrated"):
+        assert not ((ours[column] - theirs[column]).abs() > 2e-3 * width).any(), column
     np.testing.assert_allclose(ours.min_cell_ess, theirs.min_cell_ess, rtol=1e-2)
     assert list(compiled.estimates["flags"]) == list(readable.estimates["flags"])
     for table in ("estimates", "tests"):

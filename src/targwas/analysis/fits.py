@@ -7,10 +7,11 @@ import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.choice import Estimator
-from targwas.estimators.estimands import Cell, JointEstimand, independent_rows, sign_matrix
+from targwas.estimators.estimands import Cell, JointEstimand, Scale, independent_rows, sign_matrix
 from targwas.estimators.methods import Fluctuation
 from targwas.estimators.positivity import both_classes_seen, frequent_enough
-from targwas.inference.calibrated.cell_means import CellMeans
+from targwas.estimators.ratios import linked, off_the_bounds
+from targwas.inference.calibrated.means import CellMeans, shift_odds
 from targwas.inference.diagnostics import Census, Overlap
 
 
@@ -49,9 +50,40 @@ class Fits:
     collinear: Mask
     estimate: Callable[[Fluctuation, Ints, Floats, bool], Estimates]
 
-    def curves(self, estimator: Estimator, signs: Floats) -> Floats:
+    def contrasts(
+        self,
+        estimator: Estimator,
+        analyses: Ints,
+        signs: Floats,
+        scale: Scale,
+        curves: bool = False,
+    ) -> Estimates:
+        """On a ratio scale each cell's mean is targeted, and the delta method does the rest."""
+        if scale == "difference":
+            return self.estimate(estimator.fluctuation, analyses, signs, curves)
+        named = np.flatnonzero(signs.any(axis=0))
+        each = self.estimate(
+            estimator.fluctuation, analyses, np.eye(len(self.cells))[named], curves
+        )
+        half = 0.5 / self.census.counts[np.ix_(analyses, named)]
+        halves = (shift_odds(half, self.means.odds_ratio**power) for power in (-1, 1))
+        risks, plug_in = off_the_bounds(np.array([each.value, each.plug_in]), *halves)
+        value, slope = linked(risks, scale)
+        # Half a case that was put in a cell has the variance of a count.
+        added = np.where(risks == each.value, 0, 2 * np.minimum(risks, 1 - risks) ** 2)
+        covariance = each.covariance + added[:, :, None] * np.eye(len(named))
+        signs = signs[:, named]
+        jacobian = signs * slope[:, None]
+        return Estimates(
+            value @ signs.T,
+            linked(plug_in, scale)[0] @ signs.T,
+            jacobian @ covariance @ jacobian.mT,
+            None if each.curves is None else jacobian @ each.curves,
+        )
+
+    def curves(self, estimator: Estimator, signs: Floats, scale: Scale) -> Floats:
         """(p, N): the first analysis's influence curves, with NaN for the people not analysed."""
-        curves = self.estimate(estimator.fluctuation, np.zeros(1, int), signs, True).curves
+        curves = self.contrasts(estimator, np.zeros(1, int), signs, scale, True).curves
         assert curves is not None
         return curves[0]
 

@@ -61,7 +61,8 @@ class Inquiry:
 
     def curves(self, estimator: Estimator, index: int = 0) -> Floats:
         """(p, N): the influence curves of the p components kept; NaN for people not analysed."""
-        return self._fit(index, estimator).curves(estimator, self._signs(index))
+        scale = self.estimands[index].scale
+        return self._fit(index, estimator).curves(estimator, self._signs(index), scale)
 
     def _signs(self, index: int) -> Floats:
         signs = sign_matrix(self.estimands[index].contrasts, self._cells)

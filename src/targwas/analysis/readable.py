@@ -13,7 +13,7 @@ from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import Cell
 from targwas.estimators.methods import Fluctuation
-from targwas.estimators.nuisance import fit_propensity, predict_outcome, splits
+from targwas.estimators.nuisance import fit_propensity, predict_measurement, predict_outcome, splits
 from targwas.estimators.positivity import propensity_floor
 from targwas.estimators.sample import Sample, select_sample
 from targwas.estimators.targeting import Nuisance, estimate_component
@@ -52,7 +52,11 @@ class OutcomeAnalysis:
     def __init__(self, treatments: TreatmentSet, outcome: Outcome) -> None:
         self._treatments = treatments
         self.sample = select_sample(
-            treatments.codes, treatments.levels, outcome, treatments.adjustment
+            treatments.codes,
+            treatments.levels,
+            outcome,
+            treatments.adjustment,
+            unmeasured=treatments.settings.missing_outcomes == "weight",
         )
         self._predictions: dict[tuple[str, Learner, bool], Floats] = {}
         self._fits: dict[tuple[Learner, Learner, bool], Fits] = {}
@@ -62,11 +66,17 @@ class OutcomeAnalysis:
         membership = self.sample.membership(cells)
         cases = membership[:, self.sample.outcome == 1].sum(axis=1)[None]
         counts = membership.sum(axis=1)[None]
-        return Census(np.array([len(self.sample)]), counts, cases if self.sample.binary else None)
+        n, averaged = np.array([[self.sample.measured.sum()], [len(self.sample)]])
+        return Census(n, counts, cases if self.sample.binary else None, averaged)
 
     def require_identified(self, cells: list[Cell], signs: Floats) -> None:
         """Refuse contrasts that W and C determine, such as a variant adjusted for itself."""
-        if np.ptp(self.sample.outcome) == 0:
+        if self.sample.class_weights and not self.sample.measured.all():
+            raise NotEstimableError(
+                "case-control sample: people whose status is unknown have no weight, so missing "
+                "outcomes cannot be weighted for"
+            )
+        if np.ptp(self.sample.outcome[self.sample.measured]) == 0:
             raise NotEstimableError("no variation: everyone analysed has the same outcome")
         layout, undetermined = self._layout()
         first = self.sample.features.take(np.arange(1))
@@ -98,6 +108,10 @@ class OutcomeAnalysis:
             self._predictions[g_key] = self._propensity(
                 estimator.propensity_learner, cells, crossed
             )
+            if not sample.measured.all():
+                self._predictions[g_key] = self._predictions[g_key] * predict_measurement(
+                    estimator.propensity_learner, sample, cells, cross_validated=crossed, seed=seed
+                )
         membership, propensity = sample.membership(cells), self._predictions[g_key]
         shares = membership @ sample.weights / len(sample)
         floor = propensity_floor(len(sample), shares, settings.propensity_bound)[:, None]
@@ -113,14 +127,15 @@ class OutcomeAnalysis:
         if crossed and not isinstance(estimator.propensity_learner, Glm):
             borne_out = recalibrated(sample, membership, nuisance.propensity)
             nuisance = replace(nuisance, propensity=np.maximum(borne_out, floor))
-        means = cell_means(sample, cells, nuisance)
+        means = cell_means(sample, cells, nuisance, out_of_fold=crossed)
         return Fits(cells, self.census(cells), overlap, means, np.array([collinear]), estimate)
 
     def _layout(self) -> tuple[CellDesign, Floats]:
         """The GLM's design, and the mixes of its cell intercepts that the data leave open."""
         if self._design is None:
-            layout = CellDesign.of(self.sample.features)
-            design = layout(self.sample.features)
+            features = self.sample.features.take(self.sample.measured)
+            layout = CellDesign.of(features)
+            design = layout(features)
             scale = np.linalg.norm(design, axis=0)
             spread, directions = np.linalg.eigh(design.T @ design / np.outer(scale, scale))
             undetermined = (directions * (scale.max() / scale)[:, None])[: len(layout.cells)]
@@ -142,7 +157,7 @@ class OutcomeAnalysis:
                 else treatments.fit(learner, weights=weights)
             )
             return model.predict(confounders, cells)
-        strata = sample.outcome.tobytes() if sample.binary else None
+        strata = sample.measured.tobytes(), sample.outcome.tobytes() if sample.binary else None
         key = cells, sample.rows.tobytes(), strata, sample.class_weights
         if learner in treatments.out_of_fold and treatments.out_of_fold[learner][0] == key:
             return treatments.out_of_fold[learner][1]

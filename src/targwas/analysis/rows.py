@@ -8,8 +8,8 @@ from targwas.analysis.fits import Estimates, Fits, Keys, Support
 from targwas.analysis.numbered import DIFFERENCE, WHOLE, TableBuilder, p_value_columns
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.choice import Estimator
-from targwas.estimators.estimands import JointEstimand, independent_rows, sign_matrix
-from targwas.inference.calibrated.calibration import calibrated_log_p
+from targwas.estimators.estimands import JointEstimand, Scale, independent_rows, sign_matrix
+from targwas.inference.calibrated.profile import Profile
 from targwas.inference.diagnostics import flag_cells
 from targwas.inference.wald import half_width, hotelling_log_p
 
@@ -64,11 +64,11 @@ def record_results(
                 [*components, DIFFERENCE],
             )
         joint = independent_rows(signs)
-        hypotheses = [*(reported @ signs)[:, None], signs[joint]]
-        log_p = _calibrate(fits, analyses, hypotheses)
+        calibrated, log_p = _calibrate(fits, analyses, reported @ signs, joint, estimand.scale)
         for estimator in estimators:
-            found = fits.estimate(estimator.fluctuation, analyses, signs, False)
+            found = fits.contrasts(estimator, analyses, signs, estimand.scale)
             shared = {"estimand": index, "estimator": estimator.label, "n": fits.census.n[analyses]}
+            shared["n_averaged"] = fits.census.averaged[analyses]
             for column, (component, mix) in enumerate(zip(components, reported, strict=True)):
                 cells = np.ix_(analyses, np.abs(mix) @ np.abs(signs) > 0)
                 tables.add(
@@ -77,7 +77,7 @@ def record_results(
                     component=component,
                     flags=np.bitwise_or.reduce(flags[cells], axis=1),
                     **shared,
-                    **_estimate_columns(found, mix, fits.census.n[analyses], log_p[:, column]),
+                    **_estimate_columns(found, mix, fits.census.n[analyses], calibrated[:, column]),
                     **_diagnostic_columns(fits, cells),
                 )
             tables.add(
@@ -85,21 +85,31 @@ def record_results(
                 keys.take(analyses),
                 flags=np.bitwise_or.reduce(flags[np.ix_(analyses, signs.any(axis=0))], axis=1),
                 **shared,
-                **_test_columns(found, joint, fits.census.n[analyses], log_p[:, -1]),
+                **_test_columns(found, joint, fits.census.n[analyses], log_p),
             )
 
 
-def _calibrate(fits: Fits, analyses: Ints, hypotheses: list[Floats]) -> Floats:
-    """NaN for a hypothesis about a mean's level: a CM has no null that a genome is scanned for."""
-    log_p = np.full((len(analyses), len(hypotheses)), np.nan)
-    used = np.flatnonzero(np.vstack(hypotheses).any(axis=0))
-    columns = [j for j, signs in enumerate(hypotheses) if not signs.sum(axis=1).any()]
-    if columns:
-        contrasts = [hypotheses[j][:, used] for j in columns]
-        log_p[:, columns] = calibrated_log_p(fits.means.take(analyses, used), contrasts)
-        if np.isnan(log_p[:, columns]).any():
+def _calibrate(
+    fits: Fits, analyses: Ints, signs: Floats, joint: list[int], scale: Scale
+) -> tuple[Floats, Floats]:
+    """log P and the interval's ends (3, p, m) for each contrast, and the joint test's log P (m,).
+
+    They are NaN for a mean's level: a CM has no null that a genome is scanned for.
+    """
+    each, log_p = np.full((3, len(signs), len(analyses)), np.nan), np.full(len(analyses), np.nan)
+    used, effects = np.flatnonzero(signs.any(axis=0)), signs.sum(axis=1) == 0
+    means, signs = fits.means.take(analyses, used), signs[:, used]
+    if np.isinf(means.dispersion).all():
+        each[:, effects] = np.array([0, -np.inf, np.inf])[:, None, None]
+        return each, np.zeros(len(analyses)) if effects.all() else log_p
+    if effects.any():
+        profile = Profile.of(means, [fits.cells[cell] for cell in used], scale)
+        each[:, effects] = profile.contrasts(signs[effects])
+        if effects.all():
+            log_p = each[0, joint[0]] if len(joint) == 1 else profile.log_p(signs[joint])
+        if np.isnan(each[:, effects]).any() or (effects.all() and np.isnan(log_p).any()):
             raise FloatingPointError("the calibrated test gave no number")
-    return log_p
+    return each, log_p
 
 
 def _p_values(log_p: Floats, value: Floats, covariance: Floats, n: Ints) -> dict[str, Floats]:
@@ -107,7 +117,10 @@ def _p_values(log_p: Floats, value: Floats, covariance: Floats, n: Ints) -> dict
     return p_value_columns(np.where(np.isnan(log_p), wald, log_p), wald)
 
 
-def _estimate_columns(found: Estimates, mix: Floats, n: Ints, log_p: Floats) -> dict[str, Floats]:
+def _estimate_columns(
+    found: Estimates, mix: Floats, n: Ints, calibrated: Floats
+) -> dict[str, Floats]:
+    log_p, low, high = calibrated
     value, variance = found.value @ mix, np.maximum(mix @ found.covariance @ mix, 0)
     reach = half_width(np.sqrt(variance), n)
     return {
@@ -115,6 +128,8 @@ def _estimate_columns(found: Estimates, mix: Floats, n: Ints, log_p: Floats) -> 
         "std_error": np.sqrt(variance),
         "ci_low": value - reach,
         "ci_high": value + reach,
+        "ci_low_calibrated": np.where(np.isnan(low), value - reach, low),
+        "ci_high_calibrated": np.where(np.isnan(high), value + reach, high),
         "plug_in": found.plug_in @ mix,
         **_p_values(log_p, value[:, None], variance[:, None, None], n),
     }

@@ -1,7 +1,9 @@
-"""The outcome model Q and the propensity g, predicted in sample or out of fold."""
+"""The outcome model Q, the propensity g and the chance π of being measured, in or out of fold."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from math import prod
 
 import numpy as np
 
@@ -82,9 +84,10 @@ def _link_features(confounders: Floats, earlier: Codes, levels: tuple[int, ...])
 
 
 def splits(sample: Sample, seed: int) -> Iterator[Mask]:
-    """The held-out rows of each fold, stratified on the cell and on a binary outcome."""
+    """Each fold's held-out rows, stratified on the cell, a binary outcome and being measured."""
     cells = np.ravel_multi_index(tuple(sample.features.treatments), sample.features.levels)
     strata = 2 * cells + (sample.outcome.astype(int) if sample.binary else 0)
+    strata = strata + 2 * prod(sample.features.levels) * ~sample.measured
     folds = assign_folds(np.asarray(strata), FOLDS, seed)
     return (folds == fold for fold in np.unique(folds))
 
@@ -93,19 +96,45 @@ def predict_outcome(
     learner: Learner, sample: Sample, cells: Sequence[Cell], *, cross_validated: bool, seed: int
 ) -> Floats:
     """(cells, n): Q(a, W, C)."""
+    fit = partial(_fit_outcome, learner, sample, seed)
+    return _predict(fit, sample.binary, sample, cells, cross_validated, seed)
+
+
+def predict_measurement(
+    learner: Learner, sample: Sample, cells: Sequence[Cell], *, cross_validated: bool, seed: int
+) -> Floats:
+    """(cells, n): π(a, W, C), the chance that the outcome is measured."""
+
+    def fit(rows: Mask) -> Model:
+        labels = sample.measured[rows].astype(int)
+        if labels.min() == labels.max():  # the one person who lacks the outcome is held out
+            labels, rows = sample.measured.astype(int), np.ones(len(sample), bool)
+        return learner.classify(sample.features.take(rows), labels, weights=None, seed=seed)
+
+    return _predict(fit, True, sample, cells, cross_validated, seed)
+
+
+def _predict(
+    fit: Callable[[Mask], Model],
+    binary: bool,
+    sample: Sample,
+    cells: Sequence[Cell],
+    cross_validated: bool,
+    seed: int,
+) -> Floats:
     everyone = np.ones(len(sample), bool)
     parts = [(~out, out) for out in splits(sample, seed)] if cross_validated else [(everyone,) * 2]
     predictions = np.empty((len(cells), len(sample)))
     for training, held_out in parts:
-        model = _fit_outcome(learner, sample, training, seed)
-        features = sample.features.take(held_out)
+        model, features = fit(training), sample.features.take(held_out)
         for row, cell in zip(predictions, cells, strict=True):
             predicted = model.predict(features.under(cell))
-            row[held_out] = predicted[:, 1] if sample.binary else predicted
+            row[held_out] = predicted[:, 1] if binary else predicted
     return predictions
 
 
-def _fit_outcome(learner: Learner, sample: Sample, rows: Mask, seed: int) -> Model:
+def _fit_outcome(learner: Learner, sample: Sample, seed: int, rows: Mask) -> Model:
+    rows = rows & sample.measured
     features, outcome = sample.features.take(rows), sample.outcome[rows]
     weights = sample.weights[rows] if sample.class_weights else None
     if not sample.binary:

@@ -15,12 +15,15 @@ from targwas.learners.base import Features
 class Sample:
     """The n rows complete in Y, A, W and C. `rows` gives their places among the N people.
 
-    `class_weights` are a control's and a case's weight in a case-control sample.
+    Where missing outcomes are weighted for, the rows that lack only Y are here too: they are not
+    `measured`, and their `outcome` is 0. `class_weights` are a control's and a case's weight in a
+    case-control sample.
     """
 
     rows: Ints
     features: Features
     outcome: Floats
+    measured: Mask
     binary: bool
     class_weights: tuple[float, float] | None
 
@@ -34,9 +37,9 @@ class Sample:
         return np.where(self.outcome == 1, case, control)
 
     def membership(self, cells: Sequence[Cell]) -> Mask:
-        """(cells, n): 1{A = a}."""
+        """(cells, n): 1{A = a}, for those who are measured."""
         wanted = np.array(cells, np.int8)[:, :, None]
-        return np.asarray((self.features.treatments == wanted).all(axis=1))
+        return np.asarray((self.features.treatments == wanted).all(axis=1) & self.measured)
 
 
 def complete_in_treatments(treatments: Codes, adjustment: Adjustment) -> Mask:
@@ -45,19 +48,24 @@ def complete_in_treatments(treatments: Codes, adjustment: Adjustment) -> Mask:
 
 
 def select_sample(
-    treatments: Codes, levels: tuple[int, ...], outcome: Outcome, adjustment: Adjustment
+    treatments: Codes,
+    levels: tuple[int, ...],
+    outcome: Outcome,
+    adjustment: Adjustment,
+    *,
+    unmeasured: bool = False,
 ) -> Sample:
     adjustment = adjustment.of_outcome(outcome)
     rows = np.flatnonzero(
         complete_in_treatments(treatments, adjustment)
         & ~np.isnan(adjustment.covariates).any(axis=1)
-        & ~np.isnan(outcome.values)
+        & (~np.isnan(outcome.values) | unmeasured)
     )
     numeric = np.hstack([adjustment.confounders[rows], adjustment.covariates[rows]], dtype=float)
     values = outcome.values[rows].astype(float)
-    class_weights = None
-    if outcome.prevalence is not None and 0 < values.sum() < len(values):
-        share = values.mean()
+    measured, class_weights = ~np.isnan(values), None
+    if outcome.prevalence is not None and 0 < np.nansum(values) < measured.sum():
+        share = np.nanmean(values)
         class_weights = ((1 - outcome.prevalence) / (1 - share), outcome.prevalence / share)
     features = Features(numeric, treatments[:, rows], levels)
-    return Sample(rows, features, values, outcome.binary, class_weights)
+    return Sample(rows, features, np.nan_to_num(values), measured, outcome.binary, class_weights)

@@ -20,7 +20,10 @@ RISK_BOUND = 1e-13
 
 @dataclass(frozen=True)
 class Nuisance:
-    """For each of some cells a and each of n rows: 1{A = a}, Q(a, W, C) and floored g(a | W)."""
+    """For each of some cells a and each of n rows: 1{A = a}, Q(a, W, C) and floored g(a | W).
+
+    Where missing outcomes are weighted for, these are Δ 1{A = a} and g π: so H becomes Δ H / π.
+    """
 
     membership: Mask
     outcome: Floats

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
-from targwas.inference.calibrated.cell_means import CellMeans
+from targwas.inference.calibrated.means import CellMeans
 
 FEW_CASES = 20
 SMALL_CELL = 30
@@ -27,20 +27,27 @@ FLAGS = {
     "nothing to the estimate.",
     "collinear_columns": "A confounder or covariate is constant, or a combination of others, among "
     "the people analysed, and was left out. The estimate is not affected.",
+    "extreme_weights": "Missing outcomes are weighted for, and some of those measured stand for "
+    "very many others: a weight was capped, or a cell's effective size is under a third of its "
+    "count. The estimate leans on the outcome model.",
 }
 
 
 @dataclass(frozen=True)
 class Census:
-    """People (m,) in each of m analyses, and people and cases (m, K) in each of K cells."""
+    """People (m,) in each of m analyses, and people and cases (m, K) in each of K cells.
+
+    Those count the people whose outcome is known. An estimate is a mean over `averaged` people.
+    """
 
     n: Ints
     counts: Ints
     cases: Ints | None
+    averaged: Ints
 
     def take(self, analyses: Ints | Mask) -> "Census":
         cases = None if self.cases is None else self.cases[analyses]
-        return Census(self.n[analyses], self.counts[analyses], cases)
+        return Census(self.n[analyses], self.counts[analyses], cases, self.averaged[analyses])
 
 
 @dataclass(frozen=True)
@@ -57,18 +64,18 @@ def flag_cells(census: Census, overlap: Overlap, means: CellMeans, collinear: Ma
     counts, never = census.counts, np.zeros(census.counts.shape, bool)
     rarer = counts if census.cases is None else np.minimum(census.cases, counts - census.cases)
     binary, residuals = census.cases is not None, means.residuals
+    uneven = (overlap.floored > 0) | (overlap.effective_size < counts / 3)
     raised = {
         "no_cases": binary & (rarer == 0),
         "few_cases": binary & (rarer < FEW_CASES),
         "small_cell": counts < SMALL_CELL,
-        "weak_overlap": (overlap.floored > 0)
-        | (overlap.effective_size < counts / 3)
-        | (np.abs(overlap.total_weight - 1) > 1 / 3),
+        "weak_overlap": uneven | (np.abs(overlap.total_weight - 1) > 1 / 3),
         "skewed_outcome": never
         if residuals is None
         else overlap.effective_size < 25 * residuals.skewness[:, None] ** 2,
         "separation": never | means.separated[:, None],
         "collinear_columns": never | collinear[:, None],
+        "extreme_weights": uneven & (census.averaged > census.n)[:, None],
     }
     return np.sum([raised[name] << bit for bit, name in enumerate(FLAGS)], axis=0)
 

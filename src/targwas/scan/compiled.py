@@ -5,6 +5,7 @@ cannot vouch for a fit, the analysis is marked for the readable path.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from math import prod
 
@@ -110,7 +111,8 @@ class Batch:
         counts, cases = np.zeros((2, len(counted), len(self.cells)), int)
         count_cells(*pairs.take(counted).arrays, counts, cases)
         counts = counts[place]
-        census = Census(counts.sum(axis=1), counts, cases if traits.binary else None)
+        n = counts.sum(axis=1)
+        census = Census(n, counts, cases if traits.binary else None, n)
         return pairs, Support.of(estimands, self.cells, census, self.settings.positivity)
 
     def want(self, sets: Ints) -> None:
@@ -143,7 +145,8 @@ class Batch:
         overlap = Overlap(moments[..., 0] ** 2 / moments[..., 1], moments[..., 0] / n, floored)
         collinear = traits.rank[pairs.traits] < traits.width
         estimate = partial(self._estimate, traits, problems, fit, census.n)
-        return Fits(self.cells, census, overlap, fit.means, collinear, estimate), sound
+        means = replace(fit.means, unit=traits.scale[pairs.traits])
+        return Fits(self.cells, census, overlap, means, collinear, estimate), sound
 
     def _propensity(self) -> InversePropensity:
         if self._weights is None:

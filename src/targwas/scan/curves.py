@@ -27,11 +27,13 @@ class InfluenceCurves:
         settings, levels = self._settings, count_levels(treatments, [estimand])
         curves: dict[str, Floats] = {}
         compiled = [each for each in settings.estimators if compiles(each, levels)]
-        plain = compiled and outcome.prevalence is None
+        plain = compiled and outcome.prevalence is None and settings.missing_outcomes == "drop"
         if plain and (fitted := self._compiled(treatments, levels, outcome, estimand)):
             fits, signs = fitted
             with suppress(UnconvergedError):  # as in the engine, the readable path takes over
-                curves = {each.label: fits.curves(each, signs).T for each in compiled}
+                curves = {
+                    each.label: fits.curves(each, signs, estimand.scale).T for each in compiled
+                }
         if rest := [each for each in settings.estimators if each.label not in curves]:
             inquiry = Inquiry.of(treatments, outcome, estimand, self._adjustment, settings)
             if inquiry.support.used.any():

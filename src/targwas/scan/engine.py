@@ -112,7 +112,11 @@ class _Run:
         return Background(self.adjustment, self.levels)
 
     def prepare(self, group: Numbered, *, many_variants: bool) -> Traits | None:
-        if not self.compiled or group[0][1].prevalence is not None:
+        if (
+            not self.compiled
+            or group[0][1].prevalence is not None
+            or self.settings.missing_outcomes == "weight"
+        ):
             return None
         outcomes = [outcome for _, outcome in group]
         return self.background.traits(outcomes, many_variants=many_variants)

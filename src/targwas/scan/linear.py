@@ -7,7 +7,7 @@ import numpy as np
 from targwas.analysis.fits import Estimates
 from targwas.arrays import Floats, Ints
 from targwas.estimators.methods import Fluctuation
-from targwas.inference.calibrated.cell_means import BINS, CellMeans, Residuals
+from targwas.inference.calibrated.means import BINS, CellMeans, Residuals
 from targwas.scan.cell_sums import CellSums
 from targwas.scan.kernels.linear import residual_histogram, residual_sums, response_sums
 from targwas.scan.newton import solve
@@ -77,9 +77,10 @@ def fit_continuous(
     moments, shift = per_unit_weight(problems.moments, w), wr / w
     variance, freedom = pooled[:, 0] / n, n - (counts > 0).sum(axis=1) - rank
 
-    def histogram(some: Ints) -> Floats:
-        bins, scale = np.zeros((len(some), 2, BINS)), np.sqrt(variance[some])
-        residual_histogram(*pairs.take(some).arrays, x, y, coefficients[some], scale, bins)
+    def histogram(some: Ints, pool: Ints, shift: Floats, scale: Floats) -> Floats:
+        bins, own = np.zeros((len(some), k, 3, BINS)), coefficients[some]
+        own[:, :k] -= shift
+        residual_histogram(*pairs.take(some).arrays, x, y, own, pool, 1 / scale, bins)
         return bins
 
     weighted = np.concatenate([ones, shared.weighted / w[..., None]], axis=2)
@@ -87,11 +88,13 @@ def fit_continuous(
         mean=model_mean + shift,
         covariance=mean_covariance(information, gradient, weighted, moments[..., 1]),
         weight_moments=moments,
-        squares=np.maximum(w2r2 - 2 * shift * w2r + shift**2 * w2, 0) / w**2,
+        squares=np.maximum(w2r2 - 2 * shift * w2r + shift**2 * w2, 0)
+        / w**2
+        * (n / freedom)[:, None],
         dispersion=pooled[:, 0] / freedom,
         separated=np.zeros(m, bool),
         residuals=Residuals(
-            pooled[:, 1] / n / variance**1.5, pooled[:, 2] / n / variance**2 - 3, histogram
+            counts, coefficients[:, :k], sums[..., 3:], pooled[:, 1] / n / variance**1.5, histogram
         ),
     )
     sound = (variance > UNEXPLAINED) & (freedom > 0)

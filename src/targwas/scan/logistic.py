@@ -3,7 +3,7 @@
 import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
-from targwas.inference.calibrated.cell_means import SEPARATED, CellMeans
+from targwas.inference.calibrated.means import SEPARATED, CellMeans
 from targwas.scan.kernels.logistic import logistic_sums, risk_sums
 from targwas.scan.newton import maximise
 from targwas.scan.outcome_fit import (

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
-from targwas.inference.calibrated.cell_means import CellMeans
+from targwas.inference.calibrated.means import CellMeans
 from targwas.scan.newton import solve, symmetric
 from targwas.scan.tiles import Pairs
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from targwas.arrays import MISSING, Codes, Floats, Ints, Mask
 from targwas.estimators.data import Outcome
-from targwas.inference.calibrated.cell_means import SEPARATED
+from targwas.inference.calibrated.means import SEPARATED
 from targwas.scan.cell_sums import Patterns
 from targwas.scan.kernels.design import count_cells, design_sums
 from targwas.scan.kernels.lanes import TILE

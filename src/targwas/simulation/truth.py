@@ -10,7 +10,7 @@ from scipy.special import logit
 
 from targwas.arrays import Floats, Ints
 from targwas.estimators.estimands import Cell, Contrast, JointEstimand, Scale
-from targwas.inference.calibrated.cell_means import shift_odds
+from targwas.inference.calibrated.means import shift_odds
 from targwas.simulation.generators import Generator
 from targwas.study.levels import PerAlleleEstimand
 

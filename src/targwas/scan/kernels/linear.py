@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints
-from targwas.inference.calibrated.cell_means import BINS, BINS_PER_ROOT
+from targwas.inference.calibrated.means import BINS, BINS_PER_ROOT
 from targwas.scan.kernels.lanes import (
     TILE,
     ZERO,
@@ -90,23 +90,36 @@ def residual_histogram(
     x: Floats,
     y: Floats,
     coefficients: Floats,
-    scale: Floats,
+    pool: Ints,
+    shrink: Floats,
     histogram: Floats,
 ) -> None:
-    """The count and the sum of the residuals over `scale`, in the bins of `cell_means`."""
+    """The count, sum and squares of the residuals times their cell's `shrink`, by pool and bin."""
     code, residual = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
-    bins, k = np.empty(TILE, np.uint32), coefficients.shape[1] - x.shape[1]
-    for t in range(len(x)):
-        for u in range(len(sets)):
+    factor, first = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    places, k = np.empty(TILE, np.uint32), pool.shape[1]
+    for u in range(len(sets)):
+        # Neighbours go to different copies, so that one addition need not wait for the last.
+        sums, starts = np.zeros(((k + 1) * BINS, 4, 4)), (pool[u] + 1.0) * BINS
+        for t in range(len(x)):
             analysed_cells(cells[sets[u], t], status[traits[u], t], code)
             combine(x[t], coefficients[u, k:], residual)
             add_by_cell(code, coefficients[u, :k], residual)
-            shrink, values = np.float32(1 / scale[u]), y[traits[u], t]
+            factor[:], first[:] = 0, 0
+            add_by_cell(code, shrink[u], factor)
+            add_by_cell(code, starts, first)
+            values = y[traits[u], t]
             for i in range(TILE):
-                residual[i] = indicator(code[i] >= 0) * (values[i] - residual[i]) * shrink
-                root = math.copysign(math.sqrt(abs(residual[i])), residual[i])
-                place = np.int32(np.floor(root * np.float32(BINS_PER_ROOT))) + BINS // 2
-                bins[i] = min(max(np.int32(place), np.int32(0)), np.int32(BINS - 1))
+                residual[i] = r = (values[i] - residual[i]) * factor[i]
+                root = math.copysign(math.sqrt(abs(r)), r) * np.float32(BINS_PER_ROOT)
+                place = min(max(np.floor(root) + np.float32(BINS // 2), ZERO), np.float32(BINS - 1))
+                places[i] = np.int32(first[i] + place)
             for i in range(TILE):
-                histogram[u, 0, bins[i]] += code[i] >= 0
-                histogram[u, 1, bins[i]] += residual[i]
+                at, copy, r = places[i], i & 3, np.float64(residual[i])
+                sums[at, copy, 0] += 1
+                sums[at, copy, 1] += r
+                sums[at, copy, 2] += r * r
+        for at in range(k * BINS):
+            for copy in range(4):
+                for power in range(3):
+                    histogram[u, at // BINS, power, at % BINS] += sums[at + BINS, copy, power]
