@@ -43,7 +43,7 @@ def recovered(path: Path) -> Iterator[dict[str, object]]:
         return
     output, published = Path(config.output), config.report.published.estimates
     study = open_results(config, output / "tests.parquet", output / "estimates.parquet")
-    rows = study.estimates_where("treatments", {one.treatments for one in published})
+    rows = study.estimates_where({"treatments": [one.treatments for one in published]})
     for pair in pair_up(published, rows[rows["estimator"] == study.tests.main]):
         if pair.ours is None:
             sys.exit(f"{path.name} did not estimate {pair.theirs}")

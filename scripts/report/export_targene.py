@@ -6,4 +6,4 @@ from targwas.results.finished import open_results
 
 with running(snakemake) as job:
     study = open_results(job.settings, job.input.tests, job.input.estimates)
-    write_targene_summary(study, job.output.summary)
+    write_targene_summary(study, job.output.summary, job.output.exact)

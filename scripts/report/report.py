@@ -7,11 +7,14 @@ from targwas.results.finished import open_results
 with running(snakemake) as job:
     files = job.input
     write_report(
-        open_results(job.settings, files.tests, files.estimates, files.controls or None),
+        open_results(
+            job.settings, files.tests, files.estimates, files.controls or None, files.loci or None
+        ),
         read_cohort(files.summaries, files.eigenvalues, files.grm or None, job.settings.pca),
         details=files.details,
         skipped=files.skipped,
         curves=files.curves or None,
+        genes=files.genes or None,
         html=job.output.html,
         archive=job.output.archive,
         pictures={path.stem: path for path in vars(job.output).values() if path.suffix == ".png"},

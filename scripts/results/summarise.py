@@ -1,15 +1,12 @@
 """Write the summary that closes a run."""
 
+from targwas.config.report import ReportConfig
 from targwas.pipeline.results.summary import write_summary
 from targwas.pipeline.runtime.job import running
+from targwas.results.finished import open_results
 
 with running(snakemake) as job:
-    write_summary(
-        job.input.tests,
-        job.input.skipped,
-        job.input.stages,
-        job.output.text,
-        study=job.settings.study,
-        estimation=job.settings.estimation,
-        sieve=job.settings.sieve,
-    )
+    keys, files = job.settings, job.input
+    keys.report = ReportConfig()  # no key of the report's changes the summary
+    study = open_results(keys, files.tests, files.estimates, loci=files.loci or None)
+    write_summary(study, files.skipped, files.stages, job.output.text)

@@ -11,6 +11,7 @@ from targwas.report.findings import answer
 from targwas.report.left_out import left_out_blocks
 from targwas.report.methods_text import methods_blocks
 from targwas.report.result_tables import controls_table
+from targwas.results.skips import tally_skips
 from tests.report.studies import Finished, as_rows, joined, null_scan, warnings_in
 
 CONTROLLED = {"estimation": {"negative_controls": {"permute": "trait"}}}
@@ -84,7 +85,7 @@ def test_what_was_left_out_is_counted_and_small_counts_can_be_hidden(tmp_path, h
     stage = Stage("Traits", counts, ("Sex is missing for 11 people.",))
     finished = Finished(tmp_path, null_scan(5), {"report": {"hide_small_counts": hide}}, skipped)
     *_, causes, counted, notes = left_out_blocks(
-        [stage], finished.skipped_path, finished.study.disclosure
+        [stage], tally_skips(finished.skipped_path), finished.study.disclosure
     )
     assert [(row["Cause"], row["Count"]) for row in as_rows(causes)] == [
         ("rare cell", "2"),

@@ -104,7 +104,9 @@ def test_shareable_tables_keep_the_results_and_lose_the_counts(tmp_path):
 
 
 def summary_of(folder, scan, keys):
-    targene_summary.write_targene_summary(Finished(folder, scan, keys).study, folder / "out.yaml")
+    targene_summary.write_targene_summary(
+        Finished(folder, scan, keys).study, folder / "out.yaml", folder / "exact.yaml"
+    )
     return yaml.safe_load((folder / "out.yaml").read_text(encoding="utf-8"))
 
 

@@ -10,14 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.stats.multitest import multipletests
 
-from targwas.config.estimation import EstimationConfig
-from targwas.config.study import StudyConfig
+from targwas.config.root import Config
 from targwas.inference.fdr import benjamini_hochberg, bonferroni
 from targwas.pipeline.results import merge
 from targwas.pipeline.results.merge import Multiplicity
 from targwas.pipeline.results.summary import write_summary
 from targwas.results import columns
 from targwas.results.columns import plain
+from targwas.results.finished import open_results
 from targwas.results.writing import schema_of, write_table
 
 ALL_COLUMNS = (*columns.NEGATIVE_CONTROLS, *columns.SIEVE_TESTS)
@@ -148,11 +148,10 @@ def test_the_summary_counts_hits_gives_inflation_and_ranks_past_underflow(tmp_pa
         {each.name: "" for each in columns.SKIPPED} | {"reason": ["rare: a", "rare: b"]}
     )
     write_table([skips], columns.SKIPPED, tmp_path / "skipped", tmp_path / "twin")
-    study = StudyConfig()
-    keys = {"study": study, "estimation": EstimationConfig().for_study(study), "sieve": False}
-    write_summary(
-        tmp_path / "tests.parquet", tmp_path / "skipped", [], tmp_path / "summary", **keys
-    )
+    write_table([], columns.ESTIMATES, tmp_path / "estimates", tmp_path / "twin")
+    config = Config.model_validate({"genotypes": {"plink": "a.bed"}, "traits": {"file": "a.csv"}})
+    study = open_results(config, tmp_path / "tests.parquet", tmp_path / "estimates")
+    write_summary(study, tmp_path / "skipped", [], tmp_path / "summary")
     lines = [" ".join(line.split()) for line in (tmp_path / "summary").read_text().splitlines()]
     assert {"1,001 ATE by wtmle--glm: 2 at FDR 0.05", "1 CM by wtmle--glm", "2 rare"} <= set(lines)
     assert "0.998 bmi, ATE, wtmle--glm" in lines

@@ -1,3 +1,4 @@
+# One job, since the loci and the refits both need the study's data.
 rule report_details:
     input:
         unpack(lambda wildcards: study_inputs()),
@@ -5,13 +6,14 @@ rule report_details:
         tests=result("tests.parquet"),
         estimates=result("estimates.parquet"),
     output:
+        **(table_files("loci") if IS_SCAN else {}),
         details=work("report/details.json"),
     log:
         logged("report_details"),
     threads: 1
     resources:
         mem_mb=memory(largest_chunk_memory),
-        runtime=minutes(cell_means_minutes),
+        runtime=minutes(details_minutes),
         disk_mb=disk(),
     params:
         settings=settings(
@@ -19,10 +21,11 @@ rule report_details:
             study=cfg.study,
             estimation=cfg.estimation,
             sieve=cfg.sieve.enabled,
+            loci=cfg.report.loci,
             seed=cfg.seed,
         ),
     message:
-        "Looking closer at the top results"
+        "Finding the loci" if IS_SCAN else "Looking closer at the top results"
     script:
         "../../scripts/report/report_details.py"
 
@@ -33,6 +36,8 @@ rule write_report:
         estimates=result("estimates.parquet"),
         skipped=result("skipped.parquet"),
         controls=report_input("negative_controls.parquet", HAS_CONTROLS),
+        loci=report_input("loci.parquet", IS_SCAN),
+        genes=stored(cfg.report.genes or []),
         curves=report_input("sieve_curves.parquet", cfg.sieve.enabled),
         grm=lambda wildcards: grm_summary_file(),
         eigenvalues=pca_eigenvalues(),
@@ -110,13 +115,14 @@ rule export_targene:
         estimates=result("estimates.parquet"),
     output:
         summary=result("results.summary.yaml"),
+        exact=result("targene/results.summary.yaml"),
     log:
         logged("export_targene"),
     threads: 1
     resources:
         mem_mb=memory(lambda wildcards, input: 700 + 3 * size_mb(input.tests)),
         runtime=minutes(lambda wildcards, input: size_mb(input.tests) / 5),
-        disk_mb=disk(lambda wildcards, input: 10 * size_mb(input.tests)),
+        disk_mb=disk(lambda wildcards, input: 20 * size_mb(input.tests)),
     params:
         settings=report_settings(),
     message:

@@ -3,6 +3,8 @@ EXPORTS = {"gwas-ssf": "gwas-ssf.zip", "targene": "results.summary.yaml"}
 
 def report_targets():
     names = ["report.html", *(EXPORTS[name] for name in cfg.report.exports)]
+    if IS_SCAN:
+        names += ["loci.parquet", "loci.tsv.gz"]
     if cfg.report.hide_small_counts:
         names += ["shareable/estimates.parquet", "shareable/tests.parquet"]
     return [result(name) for name in names]
@@ -44,10 +46,16 @@ def report_minutes(wildcards, input):
 
 
 def largest_chunk_memory(wildcards, input):
-    return report_memory(wildcards, input) + max((c.memory_mb for c in study_chunks()), default=0)
+    """The loci keep up to 256 MB of genotypes too."""
+    largest = max((chunk.memory_mb for chunk in study_chunks()), default=0)
+    return report_memory(wildcards, input) + max(largest, 400 * IS_SCAN)
 
 
-def cell_means_minutes(wildcards, input):
-    """Six interactions are fitted again, and none can take longer than its chunk did."""
+def details_minutes(wildcards, input):
+    """Six interactions are fitted again, and none can take longer than its chunk did.
+
+    The loci read a small part of the genotypes again, some of it several times.
+    """
     longest = max((chunk.seconds for chunk in study_chunks()), default=0)
-    return report_minutes(wildcards, input) + 6 * longest / 60
+    clumping = IS_SCAN * sum(chunk.seconds for chunk in study_chunks()) / 20
+    return 3 * report_minutes(wildcards, input) + (6 * longest + min(clumping, 7200)) / 60

@@ -81,7 +81,9 @@ rule merge_negative_controls:
 rule summarise:
     input:
         tests=result("tests.parquet"),
+        estimates=result("estimates.parquet"),
         skipped=result("skipped.parquet"),
+        loci=report_input("loci.parquet", IS_SCAN),
         stages=lambda wildcards: stage_summaries(),
     output:
         text=result("summary.txt"),
@@ -89,11 +91,11 @@ rule summarise:
         logged("summarise"),
     threads: 1
     resources:
-        mem_mb=memory(lambda wildcards, input: 200 + size_mb(input.tests) / 2),
-        runtime=minutes(lambda wildcards, input: size_mb(input.tests) / 500),
+        mem_mb=memory(report_memory),
+        runtime=minutes(report_minutes),
         disk_mb=disk(),
     params:
-        settings=settings(study=cfg.study, estimation=cfg.estimation, sieve=cfg.sieve.enabled),
+        settings=settings(study=cfg.study, estimation=cfg.estimation, sieve=cfg.sieve),
     message:
         "Summarising"
     script:

@@ -87,6 +87,8 @@ def leftovers():
     """Files of an earlier run that the config no longer asks for, and so were not redone."""
     optional = (
         "sieve_curves.*",
+        "loci.*",
+        "targene/*",
         "negative_controls.*",
         *EXPORTS.values(),
         "figures/*",

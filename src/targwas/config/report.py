@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from targwas.config.section import Section
+from targwas.config.section import Location, Section
 from targwas.config.study import Level, Name, listed
 
 
@@ -52,6 +52,19 @@ class PublishedConfig(Section):
     """The published effects."""
 
 
+class LociConfig(Section):
+    """How the significant variants of a `gwas` are clumped into loci."""
+
+    p_threshold: float = Field(default=5e-8, gt=0, le=0.01)
+    """A variant leads or joins a locus if its p-value is at most this."""
+
+    r2: float = Field(default=0.1, gt=0, le=1)
+    """A variant joins a stronger one's locus if their r² in the cohort is at least this."""
+
+    window_kb: int = Field(default=1000, ge=1)
+    """It must also lie within this distance of it."""
+
+
 class ReportConfig(Section):
     """What report.html shows, and which exports are written beside it."""
 
@@ -68,12 +81,18 @@ class ReportConfig(Section):
     """Hide counts of 1 to 20 people, as All of Us requires, in the page, its figures, the
     exports and copies of the tables in `shareable/`. Other files keep them: see docs/report.md."""
 
+    loci: LociConfig = LociConfig()
+    """How the significant variants of a `gwas` are clumped into loci."""
+
+    genes: Location | None = None
+    """A GTF or GFF3 file in the variants' genome build. Its genes are drawn under each locus."""
+
     published: PublishedConfig | None = None
     """Published results, which the page sets beside this study's."""
 
     exports: Annotated[tuple[Literal["gwas-ssf", "targene"], ...], BeforeValidator(listed)] = ()
-    """`gwas-ssf` writes GWAS-SSF summary statistics for each trait and genotype change;
-    `targene` writes TarGene's results.summary.yaml."""
+    """`gwas-ssf` writes GWAS-SSF summary statistics for each trait, per allele and for each
+    genotype change; `targene` writes TarGene's results.summary.yaml."""
 
     genome_build: str | None = None
     """The assembly of the variants' positions, such as `GRCh38`. The GWAS-SSF export needs it."""

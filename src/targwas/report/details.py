@@ -10,7 +10,7 @@ from targwas.arrays import Codes, Floats
 from targwas.results.disclosure import SMALL
 
 DETAILS_VERSION = 1
-MOST_INTERACTIONS, MOST_VARIANTS, MOST_COMPONENTS = 6, 3, 4
+MOST_INTERACTIONS, MOST_VARIANTS, MOST_COMPONENTS, MOST_REGIONS = 6, 3, 4, 6
 
 #: A smaller group gets no density: its bumps would be single people.
 MIN_GROUP = 2 * SMALL
@@ -51,9 +51,24 @@ class PCDensities:
 
 
 @dataclass(frozen=True)
+class Neighbourhood:
+    """The tests within `span` of a locus: −log10 p, and r² with the one at `lead_place`."""
+
+    title: str
+    lead: str
+    lead_place: int
+    chromosome: str
+    span: tuple[int, int]
+    positions: tuple[int, ...]
+    strengths: tuple[float, ...]
+    r2: tuple[float | None, ...]
+
+
+@dataclass(frozen=True)
 class Details:
     interactions: tuple[Interaction, ...] = ()
     densities: tuple[PCDensities, ...] = ()
+    regions: tuple[Neighbourhood, ...] = ()
     version: int = DETAILS_VERSION
 
 

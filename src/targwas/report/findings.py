@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from scipy.special import pdtrc
 
 from targwas.report.page import Block, Headline, Warnings
-from targwas.report.result_tables import results_table
-from targwas.results.display import counted, listed, series_title
+from targwas.report.result_tables import signals_table
+from targwas.results.cautions import inflation_warnings
+from targwas.results.display import counted, listed
 from targwas.results.finished import FinishedStudy, Tests
-from targwas.results.inflation import inflation_margin
-from targwas.results.tallies import GENOME_WIDE, Q_LEVEL, Key, Series
+from targwas.results.tallies import GENOME_WIDE, Q_LEVEL
 
 _LEADS_SHOWN = 5
 
@@ -25,29 +25,46 @@ def answer(study: FinishedStudy, other_warnings: list[str]) -> list[Block]:
     blocks: list[Block] = [Headline(list(_headline(study)))]
     if cautions := [*warnings(study), *other_warnings]:
         blocks.append(Warnings(cautions))
-    leads = tests.leads.head(_LEADS_SHOWN)
     title = "Strongest loci" if tests.is_scan else "Strongest results"
     caption = (
-        f"{_basis(study)} Effects are in the trait's units, or differences in risk, and their "
-        "intervals are Wald's. An associated variant need not be causal: it may only be in linkage "
-        "disequilibrium with one that is."
+        f"{_basis(study)} {units(study)} An associated variant need not be causal: it may only be "
+        "in linkage disequilibrium with one that is."
     )
-    return [*blocks, results_table(study, leads, title, caption, brief=True)]
+    return [*blocks, signals_table(study, _LEADS_SHOWN, title, caption)]
 
 
 def _basis(study: FinishedStudy) -> str:
-    kind = "Wald" if study.tests.estimation.p_value == "wald" else "calibrated"
+    kind = "calibrated" if study.tests.p_values.calibrated else "Wald"
     sieve = (
         f" The sieve corrected the results with some p ≤ {study.sieve.p_threshold:g} for "
         "relatedness; the others count as p = 1 in q."
     ) * study.sieve.enabled
-    return f"By {study.tests.main}, ranked on the {kind} p-value of the joint test.{sieve}"
+    return f"By {study.tests.main}, ranked on the {kind} p-value of each test.{sieve}"
+
+
+def units(study: FinishedStudy) -> str:
+    """What the effects and their intervals are."""
+    scales = {key.scale for key in study.tests.digest.series}
+    ratios = {"risk_ratio": "RR is a risk ratio", "odds_ratio": "OR is an odds ratio"}
+    named = listed([words for scale, words in ratios.items() if scale in scales])
+    intervals = (
+        "calibrated: one excludes no effect just when its p is below 0.05"
+        if study.has_calibrated_intervals
+        else "Wald's"
+    )
+    return (
+        "Effects are in the trait's units, or differences in risk"
+        + f"; {named}" * bool(named)
+        + f". Intervals are {intervals}."
+    )
 
 
 def _headline(study: FinishedStudy) -> Iterator[tuple[str, str]]:
     tests = study.tests
     main, overview = tests.digest.of(tests.main).values(), tests.overview
     if overview:
+        if tests.loci is not None:
+            yield from _loci_headline(study, len(tests.loci))
         if tests.is_scan:
             yield f"{sum(s.genome_wide for s in main):,}", "tests with p < 5e-8"
         bonferroni = tests.estimation.multiple_testing == "bonferroni"
@@ -59,8 +76,25 @@ def _headline(study: FinishedStudy) -> Iterator[tuple[str, str]]:
             yield span, "genomic inflation λ" + ", before the sieve" * study.sieve.enabled
         traits = counted(len({key.trait for key in overview}), "trait")
         yield f"{sum(map(len, overview.values())):,}", f"tests, of {traits}"
-    people = _span(*map(study.disclosure.count, tests.digest.people))
-    yield people, "people in an estimate" + ", rounded up" * study.disclosure.hide_small
+    rounded = ", rounded up" * study.disclosure.hide_small
+    people, averaged = (
+        _span(*map(study.disclosure.count, sizes))
+        for sizes in (tests.digest.people, tests.digest.averaged)
+    )
+    if tests.digest.averaged == tests.digest.people:
+        yield people, f"people in an estimate{rounded}"
+    else:
+        yield people, f"people measured{rounded}"
+        yield averaged, f"people averaged over{rounded}"
+
+
+def _loci_headline(study: FinishedStudy, rows: int) -> Iterator[tuple[str, str]]:
+    loci = sum(signal.locus is not None for signal in study.signals)
+    more = "+" * (rows > len(study.tests.locus_of))
+    yield f"{loci:,}{more}", "locus" if loci == 1 else "loci"
+    if any(signal.additive is not None for signal in study.signals):
+        odd = sum(signal.additive is False for signal in study.signals)
+        yield f"{odd:,}{more}", "of them not additive"
 
 
 def _span(low: str, high: str) -> str:
@@ -69,8 +103,7 @@ def _span(low: str, high: str) -> str:
 
 def warnings(study: FinishedStudy) -> Iterator[str]:
     tests = study.tests
-    if tests.is_scan:
-        yield from _inflation_warnings(tests.overview, sieve=study.sieve.enabled)
+    yield from inflation_warnings(tests, polygenic=study.polygenic)
     yield from _control_warnings(study)
     if flagged := tests.digest.flagged_discoveries[tests.main]:
         yield (
@@ -78,29 +111,8 @@ def warnings(study: FinishedStudy) -> Iterator[str]:
             "Flags, under Results, says what each means."
         )
     yield from _wald_warning(tests)
-    if tests.estimation.screen and tests.main in tests.complete:
+    if tests.estimation.screen and tests.estimators == tests.complete:
         yield "No result reached the second stage: all that is shown comes from the screen."
-
-
-def _inflation_warnings(series: dict[Key, Series], *, sieve: bool) -> Iterator[str]:
-    def beyond(sign: int) -> str:
-        far = [k for k, s in series.items() if sign * (s.inflation - 1) > inflation_margin(len(s))]
-        far.sort(key=lambda key: -sign * series[key].inflation)
-        names = [f"{series_title(k.trait, k.type)} (λ = {series[k].inflation:.2f})" for k in far]
-        return listed(names, 4)
-
-    if inflated := beyond(+1):
-        mend = (
-            "λ is taken before the sieve, which corrects only the smaller p-values."
-            if sieve
-            else "More PCs (pca.components) or the sieve (sieve.enabled) can tell these apart."
-        )
-        yield (
-            f"P-values are inflated for {inflated}. Many small real effects do this, and so do "
-            f"relatives and ancestry that the PCs miss. {mend}"
-        )
-    if deflated := beyond(-1):
-        yield f"P-values are larger than chance would give for {deflated}: power is being lost."
 
 
 def _control_warnings(study: FinishedStudy) -> Iterator[str]:

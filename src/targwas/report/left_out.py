@@ -1,14 +1,13 @@
 """Who and what was left out, and why."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Protocol
 
 from targwas.report.page import Block, Notes, PageTable, number, text
 from targwas.results.disclosure import SMALL, Disclosure
 from targwas.results.display import change_text, treatments_text
-from targwas.results.streaming import Row, batches
+from targwas.results.skips import SkipTally
+from targwas.results.streaming import Row
 
 _MOST_CAUSES = 30
 _MOST_NOTES = 30
@@ -36,7 +35,7 @@ class ShownStage(Protocol):
 
 
 def left_out_blocks(
-    stages: Sequence[ShownStage], skipped: Path, disclosure: Disclosure
+    stages: Sequence[ShownStage], skipped: SkipTally, disclosure: Disclosure
 ) -> list[Block]:
     blocks: list[Block] = []
     if disclosure.hide_small:
@@ -66,25 +65,17 @@ def _stage_blocks(stage: ShownStage, disclosure: Disclosure) -> Iterator[Block]:
         yield Notes("" if rows else stage.name, notes)
 
 
-def _skipped_block(path: Path, disclosure: Disclosure) -> Block:
-    counts: Counter[tuple[str, str]] = Counter()
-    examples: dict[tuple[str, str], Row] = {}
-    for rows in batches(path, ["outcome", "treatments", "type", "control", "case", "reason"]):
-        rows["cause"] = rows["reason"].str.replace(r"(?s): .*", "", regex=True)
-        rows["extent"] = rows["case"].eq("").map({True: "whole", False: "one change"})
-        counts.update(zip(rows["cause"].tolist(), rows["extent"].tolist(), strict=True))
-        for row in rows.drop_duplicates(["cause", "extent"]).to_dict("records"):
-            examples.setdefault((row["cause"], row["extent"]), row)
-    if not counts:
+def _skipped_block(skipped: SkipTally, disclosure: Disclosure) -> Block:
+    if not skipped.causes:
         return "Everything that the study asked for was estimated."
     cells = [
         [
-            text(disclosure.sentence(cause)),
-            text(extent),
+            text(disclosure.sentence(cause.words)),
+            text("whole" if cause.whole else "one change"),
             number(f"{count:,}", count),
-            text(_example(examples[cause, extent], disclosure)),
+            text(_example(skipped.examples[cause], disclosure)),
         ]
-        for (cause, extent), count in counts.most_common(_MOST_CAUSES)
+        for cause, count in skipped.causes.most_common(_MOST_CAUSES)
     ]
     caption = "The table skipped.tsv.gz lists each one."
     return PageTable("Not estimated", ["Cause", "Extent", "Count", "For example"], cells, caption)

@@ -71,8 +71,15 @@ class Headline:
     items: Sequence[tuple[str, str]]
 
 
+@dataclass(frozen=True)
+class Gallery:
+    """Narrow figures that stand side by side where there is room."""
+
+    plots: Sequence[Plot]
+
+
 #: A `str` is a paragraph.
-Block = str | Plot | PageTable | Notes | Warnings | Headline
+Block = str | Plot | Gallery | PageTable | Notes | Warnings | Headline
 
 
 @dataclass(frozen=True)
@@ -90,8 +97,11 @@ class Page:
     sections: Sequence[PageSection]
 
     def plots(self) -> Iterator[Plot]:
-        blocks = (block for section in self.sections for block in section.blocks)
-        return (block for block in blocks if isinstance(block, Plot))
+        for block in (block for section in self.sections for block in section.blocks):
+            if isinstance(block, Gallery):
+                yield from block.plots
+            elif isinstance(block, Plot):
+                yield block
 
 
 def write_page(page: Page, html: Path, archive: Path) -> dict[str, bytes]:

@@ -1,13 +1,23 @@
 """The page's tables of results."""
 
 import math
+from collections import defaultdict
 
 import pandas as pd
 
 from targwas.inference.diagnostics import FLAGS
 from targwas.report.page import Cell, PageTable, number, text
-from targwas.results.display import change_text, interval_texts, p_text, q_text, treatments_text
+from targwas.results.display import (
+    change_text,
+    interval_texts,
+    kind_words,
+    p_text,
+    position_text,
+    q_text,
+    treatments_text,
+)
 from targwas.results.finished import FinishedStudy
+from targwas.results.signals import Answer
 from targwas.results.streaming import Row
 from targwas.results.tallies import Q_LEVEL, Key, Series, pooled
 from targwas.study.analyses import SEX_UNKNOWN
@@ -17,41 +27,85 @@ MOST_TRAITS = 2000
 _MEANINGS = FLAGS | {SEX_UNKNOWN: "The variant is on chromosome X, and is not adjusted for sex."}
 
 
-def results_table(
-    study: FinishedStudy, tests: pd.DataFrame, title: str, caption: str, *, brief: bool = False
-) -> PageTable:
+def results_table(study: FinishedStudy, tests: pd.DataFrame, caption: str) -> PageTable:
     """Rows of `tests`, each with its components."""
-    rows = [_test_cells(study, test, brief) for test in tests.to_dict("records")]
-    return _table(title, rows, caption, "" if brief else "top-results")
+    heading, column = _second_p_value(study)
+    rows = []
+    for test in tests.to_dict("records"):
+        answer = Answer(test, study.components[test["estimand_id"]])
+        rows.append(
+            subject_cells(test, placed=study.tests.is_scan)
+            | _answer_cells(study, [answer])
+            | {heading: p_cell(_if_tested(test, column))}
+            | _people_cells(study, test)
+            | {"Flags": text(*test["flags"].split(";"))}
+        )
+    return table_of("", rows, caption, "top-results")
 
 
-def _test_cells(study: FinishedStudy, test: Row, brief: bool) -> dict[str, Cell]:
-    placed = study.tests.is_scan and test["chromosome"] and test["position"] > 0
-    # A CM is not ranked: none of its p-values is shown.
-    untested = math.nan if math.isnan(test["strength"]) else 0
-    cells = {
+def signals_table(study: FinishedStudy, most: int, title: str, caption: str) -> PageTable:
+    """The strongest signals, each with all its tests."""
+    rows = []
+    for signal in study.signals[:most]:
+        flags = (flag for answer in signal.answers for flag in answer.test["flags"].split(";"))
+        rows.append(
+            subject_cells(signal.lead, placed=study.tests.is_scan)
+            | _answer_cells(study, signal.answers)
+            | {"Note": text(signal.note), "Flags": text(*filter(None, dict.fromkeys(flags)))}
+        )
+    return table_of(title, rows, caption)
+
+
+def subject_cells(test: Row, *, placed: bool) -> dict[str, Cell]:
+    return {
         "Trait": text(test["trait"]),
         "Treatments": text(treatments_text(test["type"], test["treatments"])),
-        "Position": text(f"{test['chromosome']}:{test['position']:.0f}" if placed else ""),
-        **_component_cells(study.components[test["estimand_id"]]),
-        "Joint p": _p_cell(test["strength"]),
-        "q": number(q_text(test["q_value"] + untested), test["q_value"] + untested),
+        "Position": text(position_text(test) * placed),
     }
-    if not brief:
-        heading, column = _second_p_value(study)
-        cells[heading] = _p_cell(test[column] + untested)
-        cells["People"] = _people_cell(study, test["n"])
-    return cells | {"Flags": text(*test["flags"].split(";"))}
 
 
-def _component_cells(parts: list[Row]) -> dict[str, Cell]:
-    """A line for each row of `estimates`. They sort by the first."""
-    shown, rest = parts[:_MOST_LINES], len(parts) - _MOST_LINES
-    changes = [change_text(part["type"], part["control"], part["case"]) for part in shown]
+def _if_tested(test: Row, column: str) -> float:
+    """A CM is not ranked: none of its p-values is shown."""
+    return math.nan if math.isnan(test["strength"]) else test[column]
+
+
+def _answer_cells(study: FinishedStudy, answers: list[Answer]) -> dict[str, Cell]:
+    """A line for each row of `estimates`; a test's own figures stand on its first line."""
+    several = len({(key.type, key.scale) for key in study.tests.digest.series}) > 1
+    lines: dict[str, list[str]] = defaultdict(list)
+    for answer in answers:
+        test, parts = answer.test, answer.components
+        shown, rest = parts[:_MOST_LINES], len(parts) - _MOST_LINES
+        changes = [change_text(part["type"], part["control"], part["case"]) for part in shown]
+        own = {
+            "Test": [kind_words(test["type"], test["scale"]) * several],
+            "Change": [*changes, *[f"and {rest} more"] * (rest > 0)],
+            "Estimate (95% CI)": interval_texts(shown),
+            "p": [p_text(part["strength"]) for part in shown],
+            "Joint p": [p_text(test["strength"])],
+            "q": [q_text(_if_tested(test, "q_value"))],
+        }
+        for heading, texts in own.items():
+            height = len(own["Change"]) if answer is not answers[-1] else 0
+            lines[heading] += texts + [""] * (height - len(texts))
+    test, first = answers[0].test, answers[0].components[0]
+    keys = {
+        "Estimate (95% CI)": first["estimate"],
+        "p": -first["strength"],
+        "Joint p": -test["strength"],
+        "q": _if_tested(test, "q_value"),
+    }
+    return {heading: Cell(tuple(texts), keys.get(heading)) for heading, texts in lines.items()}
+
+
+def _people_cells(study: FinishedStudy, test: Row) -> dict[str, Cell]:
+    digest = study.tests.digest
+    if digest.averaged == digest.people:
+        return {"People": _people_cell(study, test["n"])}
+    averaged: int = test["n"] if pd.isna(test["n_averaged"]) else int(test["n_averaged"])
     return {
-        "Change": text(*changes, *[f"and {rest} more"] * (rest > 0)),
-        "Estimate (95% CI)": Cell(tuple(interval_texts(shown)), parts[0]["estimate"]),
-        "p": Cell(tuple(p_text(part["strength"]) for part in shown), -parts[0]["strength"]),
+        "People measured": _people_cell(study, test["n"]),
+        "Averaged over": _people_cell(study, averaged),
     }
 
 
@@ -64,7 +118,7 @@ def _second_p_value(study: FinishedStudy) -> tuple[str, str]:
     return "Joint p, Wald", "neg_log10_p_wald"
 
 
-def _p_cell(strength: float) -> Cell:
+def p_cell(strength: float) -> Cell:
     return number(p_text(strength), -strength)
 
 
@@ -83,13 +137,13 @@ def _summary_cells(series: Series, *, scan: bool, inflation: bool) -> dict[str, 
     if scan:
         cells["p < 5e-8"] = _count_cell(series.genome_wide)
     cells[f"q ≤ {Q_LEVEL}"] = _count_cell(series.discoveries)
-    cells["Smallest p"] = _p_cell(series.best)
+    cells["Smallest p"] = p_cell(series.best)
     known = inflation and not math.isnan(series.inflation)
-    cells["λ"] = number(f"{series.inflation:.2f}", series.inflation) if known else _p_cell(math.nan)
+    cells["λ"] = number(f"{series.inflation:.2f}", series.inflation) if known else p_cell(math.nan)
     return cells
 
 
-def _table(title: str, rows: list[dict[str, Cell]], caption: str, name: str = "") -> PageTable:
+def table_of(title: str, rows: list[dict[str, Cell]], caption: str, name: str = "") -> PageTable:
     """Columns that are empty throughout are left out."""
     headings = [h for first in rows[:1] for h in first if any(any(row[h].lines) for row in rows)]
     return PageTable(title, headings, [[row[h] for h in headings] for row in rows], caption, name)
@@ -99,12 +153,12 @@ def traits_table(series: dict[Key, Series]) -> PageTable:
     """Each trait of a scan, strongest first."""
     keys = sorted(series, key=lambda key: -series[key].best)[:MOST_TRAITS]
     rows = [
-        {"Trait": text(key.trait), "Type": text(key.type)}
+        {"Trait": text(key.trait), "Test": text(kind_words(key.type, key.scale))}
         | _summary_cells(series[key], scan=True, inflation=True)
         for key in keys
     ]
     caption = f"The {MOST_TRAITS:,} strongest of {len(series):,}." * (len(series) > MOST_TRAITS)
-    return _table("By trait", rows, caption, "traits" if len(rows) > 10 else "")
+    return table_of("By trait", rows, caption, "traits" if len(rows) > 10 else "")
 
 
 def estimators_table(study: FinishedStudy) -> PageTable:
@@ -120,7 +174,7 @@ def estimators_table(study: FinishedStudy) -> PageTable:
         if (series := tests.digest.of(estimator))
     ]
     caption = "The last is the screen; the others ran on its hits." * bool(tests.estimation.screen)
-    return _table("By estimator", rows, caption)
+    return table_of("By estimator", rows, caption)
 
 
 def controls_table(study: FinishedStudy) -> PageTable:
@@ -142,7 +196,7 @@ def controls_table(study: FinishedStudy) -> PageTable:
         "and a discovery should be rare. A permutation also breaks the ties "
         "to ancestry and to relatives, so it cannot show that these were dealt with."
     )
-    return _table("Negative controls", rows, caption)
+    return table_of("Negative controls", rows, caption)
 
 
 def flags_table(study: FinishedStudy) -> list[PageTable]:

@@ -1,23 +1,27 @@
 """The sections of report.html. One that does not apply has no blocks, and is not shown."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from targwas.config.pca import PcaConfig
+from targwas.formats.genes import Gene
+from targwas.report.comparisons import additivity_blocks, loci_table, scale_blocks
 from targwas.report.details import Details
 from targwas.report.figures import forest, manhattan, qq, relatedness
 from targwas.report.figures.agreement import agreement_plot, paired_estimates
 from targwas.report.figures.interactions import interaction_plot
 from targwas.report.figures.phewas import phewas_plot
 from targwas.report.figures.published import published_blocks
+from targwas.report.figures.regional import regional_plot
 from targwas.report.figures.structure import pcs_by_genotype_plot, scree_plot
-from targwas.report.findings import answer
+from targwas.report.findings import answer, units
 from targwas.report.left_out import ShownStage, left_out_blocks
 from targwas.report.methods_text import methods_blocks
-from targwas.report.page import Block, Page, PageSection
+from targwas.report.neighbours import neighbour_blocks
+from targwas.report.page import Block, Gallery, Page, PageSection, Warnings
 from targwas.report.result_tables import (
     controls_table,
     estimators_table,
@@ -25,10 +29,14 @@ from targwas.report.result_tables import (
     results_table,
     traits_table,
 )
-from targwas.results.display import listed, series_title
+from targwas.results.cautions import skip_warnings
+from targwas.results.columns import DIFFERENCE_SCALE
+from targwas.results.display import kind_words, listed, scale_words
 from targwas.results.finished import FinishedStudy
+from targwas.results.signals import showing_order
+from targwas.results.skips import tally_skips
 from targwas.results.streaming import rows_where
-from targwas.results.tallies import Key, Series, pooled
+from targwas.results.tallies import Digest, Key, Series, pooled
 
 _DESIGNS = {
     "gwas": "Genome-wide scan",
@@ -58,6 +66,7 @@ def study_page(
     details: Details,
     skipped: Path,
     curves: Path | None,
+    genes: Sequence[Gene] | None = None,
 ) -> Page:
     tests = study.tests
     kinds = {key.type for key in tests.digest.series}
@@ -65,17 +74,21 @@ def study_page(
         tests.design, tests.estimation, cohort.pca, study.sieve,
         kinds=kinds, components=cohort.components,
     )  # fmt: skip
+    skips = tally_skips(skipped)
+    cautions = [*skip_warnings(tests, skips), *_cohort_warnings(study, cohort)]
     sections = [
-        PageSection("summary", "Summary", answer(study, list(_cohort_warnings(study, cohort)))),
+        PageSection("summary", "Summary", answer(study, cautions)),
         PageSection("published", "Beside the published results", _published(study)),
         PageSection("overview", "Overview", list(_overview(study))),
+        PageSection("loci", "Loci", list(_loci(study, details, genes))),
+        PageSection("neighbours", "Given the neighbours", list(neighbour_blocks(tests))),
         PageSection("results", "Results", _results(study)),
         PageSection("effects", "Effects", list(_effects(study, details))),
         PageSection("estimators", "Estimators", list(_estimators(study))),
         PageSection("structure", "Ancestry", list(_structure(cohort, details))),
         PageSection("relatedness", "Relatedness", list(_relatedness(study, cohort, curves))),
         PageSection(
-            "left-out", "Left out", left_out_blocks(cohort.stages, skipped, study.disclosure)
+            "left-out", "Left out", left_out_blocks(cohort.stages, skips, study.disclosure)
         ),
         PageSection("methods", "Methods", methods),
     ]
@@ -95,7 +108,7 @@ def _published(study: FinishedStudy) -> list[Block]:
     published = study.report.published
     if published is None:
         return []
-    rows = study.estimates_where("treatments", {one.treatments for one in published.estimates})
+    rows = study.estimates_where({"treatments": [one.treatments for one in published.estimates]})
     return published_blocks(published, rows[rows["estimator"] == study.tests.main])
 
 
@@ -105,24 +118,26 @@ def _overview(study: FinishedStudy) -> Iterator[Block]:
         return
     if tests.estimation.screen:
         yield f"These figures show the first stage, in which {tests.complete[0]} made every test."
+    groups = _compared(series)
     if tests.is_scan:
-        keys = sorted(series, key=lambda key: -series[key].best)
-        if len(keys) > qq.MOST_PANELS:
+        if len(series) > manhattan.MOST_PANELS or len(groups) > qq.MOST_PANELS:
             yield (
-                f"Of {len(keys):,} scans, the strongest are drawn: up to {manhattan.MOST_PANELS} "
-                f"as Manhattan plots and {qq.MOST_PANELS} as QQ plots."
+                f"Of {len(series):,} scans, the strongest are drawn: up to {manhattan.MOST_PANELS} "
+                f"as Manhattan plots, in {qq.MOST_PANELS} QQ plots."
             )
-        drawn = keys[: manhattan.MOST_PANELS]
-        yield from manhattan.manhattan_plots(tests.path, tests.digest, tests.p_values, drawn)
-        panels = {series_title(k.trait, k.type): [k] for k in keys[: qq.MOST_PANELS]}
+        drawn = [key for group in groups for key in group][: manhattan.MOST_PANELS]
+        yield from manhattan.manhattan_plots(tests, drawn, study.signals)
+        panels = {
+            tests.titles[keys[0]] if len(keys) == 1 else _group_title(keys[0]): keys
+            for keys in groups[: qq.MOST_PANELS]
+        }
     else:
         panels = {}
-        for kind, title in (("ATE", "Effects"), ("AIE", "Interactions")):
-            own = {key: one for key, one in series.items() if key.type == kind}
-            if len(own) >= _FEWEST_PHEWAS_TRAITS:
-                yield phewas_plot(kind, own)
-            if sum(map(len, own.values())) >= _FEWEST_QQ_TESTS or (own and study.controls):
-                panels[title] = list(own)
+        for (kind, scale), keys in _by_test(series).items():
+            if len({key.trait for key in keys}) >= _FEWEST_PHEWAS_TRAITS:
+                yield phewas_plot(kind, scale, {key: series[key] for key in keys})
+            if sum(len(series[key]) for key in keys) >= _FEWEST_QQ_TESTS or study.controls:
+                panels.setdefault("Interactions" if kind == "AIE" else "Effects", []).extend(keys)
     if panels:
         note = "λ is taken before the sieve, which corrects only the smaller p-values."
         curves = {title: list(_curves(study, keys)) for title, keys in panels.items()}
@@ -133,23 +148,73 @@ def _overview(study: FinishedStudy) -> Iterator[Block]:
         yield controls_table(study)
 
 
+def _compared(series: dict[Key, Series]) -> list[list[Key]]:
+    """The series that answer one question about one trait, with the strongest group first."""
+    groups: dict[tuple[str, str], list[Key]] = {}
+    for key in sorted(series, key=lambda key: -series[key].best):
+        groups.setdefault(manhattan.compared(key), []).append(key)
+    return [sorted(keys, key=lambda k: showing_order(k.type, k.scale)) for keys in groups.values()]
+
+
+def _group_title(key: Key) -> str:
+    return key.trait + ": interaction" * (key.type == "AIE")
+
+
+def _by_test(keys: Iterable[Key]) -> dict[tuple[str, str], list[Key]]:
+    """By type and scale. The per-allele test is one test, whatever the scale of each trait."""
+    found: dict[tuple[str, str], list[Key]] = {}
+    for key in sorted(keys, key=lambda key: showing_order(key.type, key.scale)):
+        scale = DIFFERENCE_SCALE if key.type == "PER_ALLELE" else key.scale
+        found.setdefault((key.type, scale), []).append(key)
+    return found
+
+
 def _curves(study: FinishedStudy, keys: list[Key]) -> Iterator[qq.QQSeries]:
-    def gathered(series: dict[Key, Series], estimator: str) -> list[Series]:
-        wanted = (key._replace(estimator=estimator) for key in keys)
-        found = [series[key] for key in wanted if key in series]
-        return [pooled(found)] if len(found) > 1 else found
+    """A curve for each test or, if there is one, for each estimator; then the controls."""
 
-    def inflation(series: Series) -> float:
-        """Over a few chosen variants, λ would measure their effects and not a fault."""
-        return series.inflation if tests.is_scan else math.nan
+    def curve(name: str, found: list[Series], *, is_control: bool = False) -> list[qq.QQSeries]:
+        if not found:
+            return []
+        own = pooled(found) if len(found) > 1 else found[0]
+        # Over a few chosen variants, λ would measure their effects and not a fault.
+        inflation = own.inflation if tests.is_scan else math.nan
+        return [qq.QQSeries(name, own.strengths, inflation, is_control)]
 
-    tests = study.tests
-    for estimator in tests.complete[:3]:
-        for own in gathered(tests.digest.series, estimator):
-            yield qq.QQSeries(estimator, own.strengths, inflation(own))
-    for kind, digest in study.controls.items():
-        for own in gathered(digest.series, tests.complete[0]):
-            yield qq.QQSeries(f"permuted {kind}", own.strengths, inflation(own), is_control=True)
+    def among(digest: Digest, some: list[Key], estimator: str) -> list[Series]:
+        wanted = (key._replace(estimator=estimator) for key in some)
+        return [digest.series[key] for key in wanted if key in digest.series]
+
+    tests, by_test = study.tests, _by_test(keys)
+    for (kind, scale), some in by_test.items():
+        for estimator in tests.complete[: 3 if len(by_test) == 1 else 1]:
+            words = scale_words(scale) if kind == "AIE" else kind_words(kind, scale)
+            name = estimator if len(by_test) == 1 else words
+            yield from curve(name, among(tests.digest, some, estimator))
+    for permuted, digest in study.controls.items():
+        found = among(digest, keys, tests.complete[0])
+        yield from curve(f"permuted {permuted}", found, is_control=True)
+
+
+def _loci(study: FinishedStudy, details: Details, genes: Sequence[Gene] | None) -> Iterator[Block]:
+    if not study.tests.locus_of:
+        return
+    yield loci_table(study)
+    if details.regions:
+        yield (
+            "Below, each point is a variant near one of the strongest loci, coloured by its r² "
+            "with the lead (the diamond). The dashed line is p = 5e-8."
+            + (
+                " Set report.genes to a GTF or GFF3 file to see the genes."
+                if genes is None
+                else " Genes that code for no protein are grey."
+            )
+        )
+        known = {gene.chromosome for gene in genes or ()}
+        if genes and (absent := sorted({r.chromosome for r in details.regions} - known)):
+            yield Warnings(
+                [f"The file in report.genes has no gene on chromosome {listed(absent)}."]
+            )
+        yield Gallery([regional_plot(n, each, genes) for n, each in enumerate(details.regions, 1)])
 
 
 def _results(study: FinishedStudy) -> list[Block]:
@@ -162,15 +227,17 @@ def _results(study: FinishedStudy) -> list[Block]:
         f"{extent} by {tests.main}; tests.tsv.gz and estimates.tsv.gz hold every estimator's. "
         "The joint p and q test all of a row's changes together. A difference is the second "
         "allele's effect less the first's. Click a heading to sort; a cell of several lines sorts "
-        "by its first."
-    )
+        "by its first. "
+    ) + units(study)
     if tests.top["type"].eq("CM").any():
         caption += " Rows with no p-value are counterfactual means."
-    return [results_table(study, tests.top, "", caption), *flags_table(study)]
+    return [results_table(study, tests.top, caption), *flags_table(study)]
 
 
 def _effects(study: FinishedStudy, details: Details) -> Iterator[Block]:
-    for kind in ("ATE", "AIE", "CM"):
+    yield from additivity_blocks(study)
+    yield from scale_blocks(study)
+    for kind in ("PER_ALLELE", "ATE", "AIE", "CM"):
         if featured := study.tests.featured([kind], forest.MOST_PANELS).to_dict("records"):
             yield forest.forest_plot(kind, featured, study.components)
         if kind == "AIE" and details.interactions:
@@ -197,7 +264,7 @@ def _relatedness(
 ) -> Iterator[Block]:
     if curves is not None:
         ids = study.tests.leads["estimand_id"].head(relatedness.MOST_CURVES // 2)
-        rows = rows_where(curves, "estimand_id", set(ids))
+        rows = rows_where(curves, {"estimand_id": ids})
         rows = rows[rows["estimator"] == study.tests.main].head(relatedness.MOST_CURVES)
         if len(rows):
             yield relatedness.sieve_plot(rows)

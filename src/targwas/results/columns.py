@@ -163,6 +163,26 @@ SIEVE_TESTS = (
     plain("covariance_sieve", "numbers", "`covariance`, corrected for relatedness."),
 )
 
+_LOCUS_KEYS = ("type", "outcome", "subgroup", "estimator")
+
+LOCI = (
+    plain("lead", "text", "The variant with the smallest p-value."),
+    plain("chromosome", "text", "Its chromosome."),
+    plain("position", "integer", "Its base-pair position; empty if it is unplaced."),
+    plain("start", "integer", "The position of the first member."),
+    plain("end", "integer", "The position of the last member."),
+    *(column for column in IDENTITY if column.name in _LOCUS_KEYS),
+    SCALE,
+    TRANSFORM,
+    plain("treatments", "text", "The lead and, for an interaction, its partners, as in `tests`."),
+    plain("estimand_id", "text", "That of the lead's test; joins `tests` and `estimates`."),
+    plain("p_value", "number", "The lead's p-value, from the column that ranks the results."),
+    plain("neg_log10_p", "number", "−log10 of `p_value`."),
+    plain("q_value", "number", "The lead's, as in `tests`."),
+    plain("n_variants", "integer", "Significant variants in the locus, the lead among them."),
+    plain("members", "text", "Their names, the lead and then strongest first, joined with `;`."),
+)
+
 _CURVE_KEYS = ("estimand_id", "type", "outcome", "treatments", "estimator", "control", "case")
 
 SIEVE_CURVES = (

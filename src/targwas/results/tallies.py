@@ -12,28 +12,35 @@ import numpy as np
 import pandas as pd
 
 from targwas.arrays import Floats, Ints
+from targwas.results.columns import DIFFERENCE_SCALE
 from targwas.results.inflation import genomic_inflation
 from targwas.results.streaming import PValues, batches, is_placed, trait_labels
 
 GENOME_WIDE = -math.log10(5e-8)
 Q_LEVEL = 0.05
 
-#: In a scan, hits for one trait this close together are shown by the strongest alone.
+#: The type whose tests a type's stand beside.
+SAME_QUESTION = {"PER_ALLELE": "ATE"}
+
+#: Results of a scan that are in no locus are shown by the strongest within this distance.
 LOCUS_BP = 1_000_000
 _PEAKS_KEPT = 2000
 
-_COLUMNS = (
-    "estimand_id", "type", "outcome", "subgroup", "treatments", "chromosome", "position",
-    "estimator", "n", "q_value", "flags", "neg_log10_p", "neg_log10_p_wald",
+TEST_COLUMNS = (
+    "estimand_id", "type", "scale", "outcome", "transform", "subgroup", "treatments", "chromosome",
+    "position", "estimator", "n", "n_averaged", "q_value", "flags", "neg_log10_p",
+    "neg_log10_p_wald",
 )  # fmt: skip
+_FAMILY = ["estimator", "type", "scale"]
 
 
 class Key(NamedTuple):
-    """The tests of one trait, estimand type and estimator."""
+    """The tests of one trait, estimand type, estimator and scale."""
 
     trait: str
     type: str
     estimator: str
+    scale: str = DIFFERENCE_SCALE
 
 
 @dataclass(frozen=True)
@@ -64,10 +71,11 @@ class Series:
 
 @dataclass(frozen=True)
 class Digest:
-    """`top` and `leads` hold rows of `tests`, strongest first, of each estimator and type.
+    """`top` and `leads` hold rows of `tests`, strongest first, of each family.
 
     `flags` counts tests by estimator and flag; `flagged_discoveries` and `wald_only` by estimator.
     The latter are the tests that pass 5e-8 by the Wald p-value and fail by the calibrated one.
+    `people` and `averaged` are the ranges of `n` and of `n_averaged`.
     """
 
     series: dict[Key, Series]
@@ -78,6 +86,7 @@ class Digest:
     flagged_discoveries: Counter[str]
     wald_only: Counter[str]
     people: tuple[int, int]
+    averaged: tuple[int, int]
 
     def of(self, estimator: str) -> dict[Key, Series]:
         """The series of one estimator that hold tests, which those of CMs do not."""
@@ -102,12 +111,13 @@ def digest_tests(
     `permuted` picks one kind of negative control from their table.
     """
     tallies: dict[Key, _Tally] = defaultdict(_Tally)
-    columns = list(dict.fromkeys([*_COLUMNS, *p_values.columns]))
+    columns = list(dict.fromkeys([*TEST_COLUMNS, *p_values.columns]))
     strongest = peaks = pd.DataFrame(columns=[*columns, "trait", "strength"])
     extents: dict[str, tuple[int, int]] = {}
     flags: Counter[tuple[str, str]] = Counter()
     flagged, wald_only = Counter[str](), Counter[str]()
     sizes: list[int] = []
+    cohorts: list[int] = []
     for rows in batches(path, columns, {"permuted": permuted} if permuted else None):
         rows["trait"], rows["strength"] = trait_labels(rows), p_values.strength(rows)
         _tally(tallies, rows, p_values)
@@ -123,10 +133,12 @@ def digest_tests(
         doubtful = (rows["neg_log10_p_wald"] > GENOME_WIDE) & (rows["neg_log10_p"] <= GENOME_WIDE)
         wald_only.update(rows["estimator"][doubtful & rows["strength"].notna()])
         sizes += [int(rows["n"].min()), int(rows["n"].max())]
+        averaged = rows["n_averaged"].fillna(rows["n"])
+        cohorts += [int(averaged.min()), int(averaged.max())]
     series = {key: _finished(tallies.pop(key), p_values) for key in list(tallies)}
     leads = _one_a_locus(peaks) if scan else strongest
-    people = (min(sizes, default=0), max(sizes, default=0))
-    return Digest(series, strongest, leads, extents, flags, flagged, wald_only, people)
+    people, whole = ((min(n, default=0), max(n, default=0)) for n in (sizes, cohorts))
+    return Digest(series, strongest, leads, extents, flags, flagged, wald_only, people, whole)
 
 
 def places_by_key(rows: pd.DataFrame) -> dict[Key, Ints]:
@@ -165,11 +177,11 @@ def _finished(tally: _Tally, p_values: PValues) -> Series:
 
 
 def _strongest(kept: pd.DataFrame, rows: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The `most` strongest of both for each estimator and type. Ties keep the table's order."""
+    """The `most` strongest of both for each family. Ties keep the table's order."""
 
     def first(frame: pd.DataFrame) -> pd.DataFrame:
         order = np.argsort(-frame["strength"].to_numpy(), kind="stable")
-        families = frame[["estimator", "type"]].iloc[order].groupby(["estimator", "type"])
+        families = frame[_FAMILY].iloc[order].groupby(_FAMILY)
         return frame.iloc[order[families.cumcount() < most]]
 
     return first(pd.concat([kept, first(rows)] if len(kept) else [rows], ignore_index=True))

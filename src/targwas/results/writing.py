@@ -53,7 +53,7 @@ def write_table(
 def conformed(batch: pa.Table | pd.DataFrame, schema: pa.Schema) -> pa.Table:
     """`batch` in the columns and types of `schema`. It may lack those of `OPTIONAL`."""
     if isinstance(batch, pd.DataFrame):
-        given = batch[held(schema.names, list(batch))]
+        given = batch[held(schema.names, list(batch.columns))]
         batch = pa.Table.from_pandas(given, preserve_index=False)
     names = held(schema.names, batch.column_names)
     columns = [

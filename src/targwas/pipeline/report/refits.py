@@ -11,6 +11,7 @@ from targwas.estimators.choice import Settings
 from targwas.estimators.estimands import JointEstimand, counterfactual_mean
 from targwas.pipeline.estimate.problems import find_tests, problems_of
 from targwas.pipeline.estimate.study_files import PlannedStudy
+from targwas.pipeline.report.loci import neighbourhoods
 from targwas.report import details
 from targwas.report.details import CellMean, Details, Interaction, PCDensities, pc_densities
 from targwas.results.finished import Tests
@@ -24,7 +25,11 @@ def write_details(
     tests: Tests, estimates: Path, data: PlannedStudy, pieces: Sequence[Path], seed: int, path: Path
 ) -> None:
     """`pieces` are the chunks' tables of tests, which know where each estimand came from."""
-    crossed = tests.featured(["AIE"], details.MOST_INTERACTIONS)
+    crossed = tests.featured(["AIE"], 3 * details.MOST_INTERACTIONS)
+    # The means are the same on every scale, and `ctmle` estimates none.
+    crossed = crossed.drop_duplicates(["trait", "treatments"]).head(
+        0 if tests.main in tests.collaborative else details.MOST_INTERACTIONS
+    )
     distinct = tests.featured(["ATE", "AIE", "CM"], 50).drop_duplicates("treatments")
     ids = list(
         dict.fromkeys([*distinct["estimand_id"][: details.MOST_VARIANTS], *crossed["estimand_id"]])
@@ -33,11 +38,12 @@ def write_details(
     interactions = []
     if len(crossed):
         settings = _main_settings(tests, seed)
-        rows = rows_where(estimates, "estimand_id", set(crossed["estimand_id"]))
+        rows = rows_where(estimates, {"estimand_id": crossed["estimand_id"]})
         for name, trait in zip(crossed["estimand_id"], crossed["trait"], strict=True):
             estimated = rows[(rows["estimand_id"] == name) & (rows["estimator"] == tests.main)]
             interactions.append(cell_means(problems[name], trait, estimated, settings))
-    found = Details(tuple(interactions), genotype_densities(problems[name] for name in ids))
+    densities = genotype_densities(problems[name] for name in ids)
+    found = Details(tuple(interactions), densities, neighbourhoods(tests, data, pieces))
     path.write_bytes(TypeAdapter(Details).dump_json(found))
 
 

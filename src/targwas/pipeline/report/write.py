@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from targwas.config.pca import PcaConfig
 from targwas.config.report import ReportConfig
+from targwas.formats.genes import read_genes
 from targwas.pipeline.pca.files import read_eigenvalues
 from targwas.pipeline.runtime.stages import read_stage
 from targwas.report.details import Details
@@ -38,11 +39,14 @@ def write_report(
     html: Path,
     archive: Path,
     pictures: Mapping[str, Path],
+    genes: Path | None = None,
 ) -> None:
     """`pictures` are the figures, by name, that also get a PNG file outside the archive."""
     found = TypeAdapter(Details).validate_json(details.read_bytes())
+    annotated = read_genes(genes) if genes and found.regions else None
     with figure_style():
-        images = write_page(study_page(study, cohort, found, skipped, curves), html, archive)
+        page = study_page(study, cohort, found, skipped, curves, annotated)
+        images = write_page(page, html, archive)
         for name, path in pictures.items():
             path.write_bytes(images.get(name) or _too_few_tests())
 

@@ -13,7 +13,9 @@ def paired_estimates(estimates: pd.DataFrame, main: str) -> dict[str, pd.DataFra
 
     Both are in the main estimator's standard errors, so that traits share a scale.
     """
-    effects = estimates[estimates["type"].isin(["ATE", "AIE"]) & (estimates["std_error"] > 0)]
+    effects = estimates[
+        estimates["type"].isin(["ATE", "AIE", "PER_ALLELE"]) & (estimates["std_error"] > 0)
+    ]
     ours = effects[effects["estimator"] == main]
     others = {"Plug-in, before targeting": ours.assign(other=ours["plug_in"])}
     for name in [e for e in effects["estimator"].unique() if e != main][:_MOST_OTHERS]:

@@ -2,15 +2,29 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from targwas.report.figures.style import BLUE, GREY, VERMILION, Plot, label, panel_grid
-from targwas.results.display import change_text, q_text, treatments_text
+from targwas.results.display import (
+    change_text,
+    effect_of,
+    is_ratio,
+    q_text,
+    scale_words,
+    treatments_text,
+)
 from targwas.results.streaming import Row
 
 MOST_PANELS = 9
 _MOST_ROWS = 9
 
 _WORDS = {
+    "PER_ALLELE": (
+        "per_allele_effects",
+        "Effects per allele",
+        "The change in the trait's mean, or the odds ratio, for each copy of the minor allele, "
+        "with its 95% interval.",
+    ),
     "ATE": (
         "effects",
         "Effects of each change",
@@ -37,13 +51,17 @@ def forest_plot(kind: str, tests: list[Row], components: dict[str, list[Row]]) -
     tests = tests[: MOST_PANELS - MOST_PANELS % columns]
     estimands = [components[test["estimand_id"]] for test in tests]
     rows = min(max(map(len, estimands)), _MOST_ROWS)
-    figure, grid = panel_grid(len(tests), columns=columns, height=1.0 + 0.24 * rows)
+    figure, grid = panel_grid(
+        len(tests), columns=columns, height=1.0 + 0.24 * rows + 0.2 * any(map(is_ratio, tests))
+    )
     for axes, test, own in zip(grid, tests, estimands, strict=True):
         _panel(axes, kind, own[:_MOST_ROWS])
         treatments = label(treatments_text(kind, test["treatments"]), 22 if columns == 3 else 36)
         q = "" if kind == "CM" else f", q = {q_text(test['q_value'])}".replace("= <", "< ")
-        axes.set_title(f"{label(test['trait'], 30)}\n{treatments}{q}", fontsize=9)
+        axes.set_title(f"{label(test['trait'], 36)}\n{treatments}{q}", fontsize=9)
     name, title, caption = _WORDS[kind]
+    if kind != "PER_ALLELE" and any(is_ratio(test) for test in tests):
+        caption += " On a ratio scale, read 1 for 0, and “multiply” for “add up”."
     if kind != "CM":
         caption += " These are the strongest results, and picking them tends to overstate them."
     if any(row["flags"] for own in estimands for row in own):
@@ -54,18 +72,50 @@ def forest_plot(kind: str, tests: list[Row], components: dict[str, list[Row]]) -
 
 
 def _panel(axes: Axes, kind: str, rows: list[Row]) -> None:
-    names = []
+    names, ratio = [], is_ratio(rows[0])
+    if ratio:
+        axes.set_xscale("log")
+    limits = _limits(rows, null=kind != "CM")
     for place, row in enumerate(rows):
         difference = row["type"] == "ALLELIC_DIFFERENCE"
         colour = VERMILION if difference else BLUE
-        axes.plot([row["ci_low"], row["ci_high"]], [place, place], color=colour)
+        estimate, low, high = effect_of(row)
+        axes.plot(np.clip([low, high], *limits), [place, place], color=colour)
         face = "white" if row["flags"] else colour
-        axes.plot(row["estimate"], place, "D" if difference else "o", color=colour, mfc=face)
+        axes.plot(estimate, place, "D" if difference else "o", color=colour, mfc=face)
         names.append(label(change_text(row["type"], row["control"], row["case"]), 36))
     if kind != "CM":
-        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.axvline(int(ratio), color=GREY, linewidth=0.8)
     axes.set_yticks(np.arange(len(rows)), names, fontsize=8.5)
     axes.set_ylim(len(rows) - 0.4, -0.6)
-    axes.locator_params(axis="x", nbins=4)
+    axes.set_xlim(limits)
+    if ratio:
+        _ratio_ticks(axes, limits)
+        axes.set_xlabel(scale_words(rows[0]["scale"]).capitalize(), fontsize=8.5, labelpad=1)
+    else:
+        axes.locator_params(axis="x", nbins=4)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
+
+
+def _limits(rows: list[Row], *, null: bool) -> tuple[float, float]:
+    """The axis holds every finite value. An interval with no end runs to its edge."""
+    values = [row[name] for row in rows for name in ("estimate", "ci_low", "ci_high")]
+    finite = [value for value in [*values, *[0.0] * null] if np.isfinite(value)] or [0.0]
+    margin = 0.06 * (max(finite) - min(finite)) or 1
+    ends = np.array([min(finite) - margin, max(finite) + margin])
+    low, high = np.exp(ends.clip(-30, 30)) if is_ratio(rows[0]) else ends
+    return low, high
+
+
+def _ratio_ticks(axes: Axes, limits: tuple[float, float]) -> None:
+    low, high = limits
+    if high / low < 4:
+        ticks = list(MaxNLocator(4).tick_values(low, high))
+    else:
+        base = 2.0 if high / low < 64 else 10.0
+        powers = MaxNLocator(4, integer=True).tick_values(*np.log(limits) / np.log(base))
+        ticks = list(base ** np.asarray(powers))
+    ticks = [tick for tick in ticks if low <= tick <= high]
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())

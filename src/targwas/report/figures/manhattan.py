@@ -12,9 +12,11 @@ from matplotlib.axes import Axes
 from targwas.arrays import Floats
 from targwas.report.figures.p_axis import relative_height, set_p_axis
 from targwas.report.figures.style import BLUE, GREY, INK, VERMILION, Plot, label, new_figure
-from targwas.results.display import series_title
+from targwas.results.display import shortened
+from targwas.results.finished import Tests
+from targwas.results.signals import Signal
 from targwas.results.streaming import PValues, batches, is_placed, trait_labels
-from targwas.results.tallies import GENOME_WIDE, LOCUS_BP, Digest, Key, places_by_key
+from targwas.results.tallies import GENOME_WIDE, SAME_QUESTION, Key, places_by_key
 
 PANELS_A_FIGURE = 6
 MOST_PANELS = 24
@@ -23,8 +25,14 @@ MOST_PANELS = 24
 _COLUMNS, _ROWS = 1400, 250
 _GAP, _UNPLACED_WIDTH = 0.006, 0.03
 _SHADES = (BLUE, "#7FB2D6")
-_LABELS = 5
+_NAMES = ("outcome", "transform", "subgroup", "type", "scale", "estimator")
+_LABELS = 7
 _SPARSE = 5000
+_MEANINGS = {
+    "PER_ALLELE": "The per-allele test is that of a usual GWAS.",
+    "ATE": "The joint test takes a variant's genotype changes together, and assumes no model.",
+    "AIE": "The test of interaction takes all its changes together.",
+}
 
 
 @dataclass(frozen=True)
@@ -68,7 +76,7 @@ def thinned_points(
 ) -> dict[Key, Floats]:
     """For each series, (x, −log10 p) of the strongest test in each occupied cell of the grid."""
     points: dict[Key, Floats] = {key: np.empty((0, 2)) for key in ceilings}
-    columns = ["outcome", "subgroup", "type", "estimator", "treatments", "chromosome", "position"]
+    columns = [*_NAMES, "treatments", "chromosome", "position"]
     for rows in batches(tests, [*columns, *p_values.columns]):
         rows["trait"] = trait_labels(rows)
         batch = np.column_stack([genome.place(rows), p_values.strength(rows)])
@@ -89,27 +97,32 @@ def _thin(points: Floats, ceiling: float) -> Floats:
     return points[best][np.unique(cells[best], return_index=True)[1]]
 
 
-def manhattan_plots(
-    tests: Path, digest: Digest, p_values: PValues, keys: Sequence[Key]
-) -> list[Plot]:
-    """One panel for each of `keys`, a few to a figure."""
-    genome = lay_out(digest.extents)
-    ceilings = {key: _ceiling(digest.series[key].strengths) for key in keys}
-    points = thinned_points(tests, p_values, genome, ceilings)
+def manhattan_plots(tests: Tests, keys: Sequence[Key], signals: Sequence[Signal]) -> list[Plot]:
+    """One panel for each of `keys`, a few to a figure. Those that compare share their height."""
+    genome = lay_out(tests.digest.extents)
+    tallest: dict[tuple[str, str], float] = {}
+    for key in keys:
+        own = _ceiling(tests.digest.series[key].strengths)
+        tallest[compared(key)] = max(own, tallest.get(compared(key), own))
+    ceilings = {key: tallest[compared(key)] for key in keys}
+    points = thinned_points(tests.path, tests.p_values, genome, ceilings)
     plots = []
     for number, start in enumerate(range(0, len(keys), PANELS_A_FIGURE), 1):
-        shown = keys[start : start + PANELS_A_FIGURE]
+        shown, ringed = keys[start : start + PANELS_A_FIGURE], False
         figure = new_figure(0.8 + 2.2 * len(shown))
         for axes, key in zip(figure.subplots(len(shown), squeeze=False).flat, shown, strict=True):
             _panel(axes, genome, points[key], ceilings[key])
-            own = (digest.leads[list(Key._fields)] == list(key)).all(axis=1)
-            _name_leads(axes, genome, digest.leads[own], ceilings[key])
-            axes.set_title(label(series_title(key.trait, key.type), 100))
+            leads = _leads(tests, key, signals)
+            _name_leads(axes, genome, leads, ceilings[key])
+            ringed |= bool(leads["ringed"].any())
+            axes.set_title(label(tests.titles[key], 100))
         figure.axes[-1].set_xlabel("Chromosome")
+        meanings = dict.fromkeys(_MEANINGS[key.type] for key in shown)
         caption = (
-            "Each point is the joint test of a variant's genotype changes. The dashed line is "
-            f"p = 5e-8. The strongest variant within {LOCUS_BP // 10**6} Mb is named where there "
-            "is room."
+            f"Each point is a variant. {' '.join(meanings)} The dashed line is p = 5e-8. The lead "
+            "of a locus is named where there is room."
+            + " An orange ring marks a lead whose effect is not additive."
+            * ringed
         )
         if any((points[key][:, 0] > 1 + _GAP).any() for key in shown):
             caption += " Variants with no position stand under “?”."
@@ -117,6 +130,28 @@ def manhattan_plots(
         title = "Manhattan plot" + (", continued" if number > 1 else "")
         plots.append(Plot(name, title, caption, figure))
     return plots
+
+
+def compared(key: Key) -> tuple[str, str]:
+    """What the series that are drawn together have in common."""
+    return key.trait, SAME_QUESTION.get(key.type, key.type)
+
+
+def _leads(tests: Tests, key: Key, signals: Sequence[Signal]) -> pd.DataFrame:
+    """This series' tests of the significant signals. For a screen's series, its own peaks."""
+    rows = [
+        answer.test | {"ringed": signal.additive is False}
+        for signal in signals
+        for answer in signal.answers
+        if signal.significant and Key(*(answer.test[name] for name in Key._fields)) == key
+    ]
+    if rows:
+        return pd.DataFrame(rows)
+    peaks = tests.digest.leads
+    own = (peaks[list(Key._fields)] == list(key)).all(axis=1)
+    odd = {s.lead["treatments"] for s in signals if s.note and s.lead["trait"] == key.trait}
+    hits = peaks[own & (peaks["strength"] > GENOME_WIDE)]
+    return hits.assign(ringed=hits["treatments"].isin(odd))
 
 
 def _ceiling(strengths: Floats) -> float:
@@ -151,14 +186,16 @@ def _spaced(centres: dict[str, float]) -> dict[str, float]:
 
 
 def _name_leads(axes: Axes, genome: Genome, leads: pd.DataFrame, ceiling: float) -> None:
-    hits = leads[leads["strength"] > GENOME_WIDE]
+    places, heights = genome.place(leads), np.minimum(leads["strength"].to_numpy(float), ceiling)
+    ringed = leads["ringed"].to_numpy(bool)
+    axes.plot(places[ringed], heights[ringed], "o", color=VERMILION, mfc="none", ms=8, mew=1.3)
     named: list[float] = []
-    for name, x, y in zip(hits["treatments"], genome.place(hits), hits["strength"], strict=True):
-        height = min(y, ceiling)
-        if len(named) < _LABELS and all(abs(x - other) > 0.12 for other in named):
+    for name, x, y in zip(leads["treatments"], places, heights, strict=True):
+        room = len(named) < _LABELS and all(abs(x - other) > 0.12 for other in named)
+        if room and y > GENOME_WIDE:
             named.append(x)
             side = "left" if x < 0.06 else "right" if x > 0.94 else "center"
             axes.annotate(
-                label(name.split(";")[0], 24), (x, height), xytext=(0, 4),
+                label(shortened(name.split(";")[0]), 24), (x, y), xytext=(0, 5),
                 textcoords="offset points", ha=side, fontsize=8, color=INK,
             )  # fmt: skip

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from targwas.config.report import PublishedConfig, PublishedEstimate
 from targwas.report.figures.style import BLUE, GREY, VERMILION, Plot, label, new_figure
 from targwas.report.page import Block, Cell, PageTable, number, text
+from targwas.results.columns import DIFFERENCE_SCALE
 from targwas.results.display import MINUS, change_text, interval_texts, treatments_text
 from targwas.results.streaming import Row
 
@@ -24,7 +25,7 @@ class Pair:
 
 
 def pair_up(published: Sequence[PublishedEstimate], estimates: pd.DataFrame) -> list[Pair]:
-    pairs = []
+    pairs, estimates = [], estimates[estimates["scale"] == DIFFERENCE_SCALE]
     for theirs in published:
         named = theirs.model_dump(exclude={"estimate", "interval"}, exclude_none=True)
         matches = estimates[(estimates[list(named)] == list(named.values())).all(axis=1)]

@@ -61,7 +61,7 @@ def _panel(axes: Axes, curves: Sequence[QQSeries]) -> None:
     axes.fill_between(expected, low, high, color=PALE, linewidth=0)
     axes.plot([0, expected[0]], [0, expected[0]], color=GREY, linewidth=0.8)
     for place, curve in enumerate(curves):
-        name = label(curve.name, 26)
+        name = label(curve.name, 30)
         axes.plot(
             *quantiles(curve.strengths),
             linestyle="none",

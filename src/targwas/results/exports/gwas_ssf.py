@@ -1,4 +1,5 @@
-"""GWAS-SSF, the GWAS Catalog's format: one file for each estimator, trait and genotype change.
+"""GWAS-SSF, the GWAS Catalog's format: for each estimator and trait, a file of the per-allele
+effects and one for each genotype change.
 
 The standard: https://github.com/EBISPOT/gwas-summary-statistics-standard
 """
@@ -23,10 +24,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import yaml
+from scipy.special import ndtri_exp
 
+from targwas.results.columns import DIFFERENCE_SCALE
 from targwas.results.disclosure import SMALL, blurred
+from targwas.results.display import scale_words
 from targwas.results.finished import FinishedStudy
-from targwas.results.streaming import batches, corrected_intervals, is_placed
+from targwas.results.streaming import as_shown, batches, is_placed
 
 #: The first eight are mandatory, in this order.
 COLUMNS = (
@@ -36,16 +40,20 @@ COLUMNS = (
 MISSING = "#NA"
 
 _CHROMOSOMES = {str(k): k for k in range(1, 23)} | {"X": 23, "XY": 23, "Y": 24, "MT": 25}
-_NUMBERS = ("estimate", "std_error", "ci_low", "ci_high")
+_PER_ALLELE = "per_allele"
 _READ = (
-    "type", "outcome", "subgroup", "treatments", "chromosome", "position", "estimator", "n",
-    "control", "case", *_NUMBERS,
+    "type", "scale", "outcome", "transform", "subgroup", "treatments", "chromosome", "position",
+    "estimator", "n", "control", "case", "estimate", "info",
 )  # fmt: skip
 
 
 @dataclass
 class _File:
+    """`has_info` is settled by the first rows: LDSC drops each variant whose `info` is missing."""
+
     path: Path
+    scale: str
+    has_info: bool
     rows: int = 0
     people: int = 0
     left_out: Counter[str] = field(default_factory=Counter)
@@ -61,7 +69,9 @@ def write_gwas_ssf(study: FinishedStudy, covariates: list[str], archive: Path) -
                 estimator, trait, change = map(str, key)
                 stem = f"{traits.setdefault(trait, len(traits) + 1)}_{_slug(trait)}"
                 path = Path(folder, f"{stem}.{change}.{estimator.lower()}.tsv.gz")
-                _append(files.setdefault((estimator, trait, change), _File(path)), own)
+                has_info = change == _PER_ALLELE and bool(own["info"].notna().any())
+                new = _File(path, own["scale"].iloc[0], has_info)
+                _append(files.setdefault((estimator, trait, change), new), own)
         with zipfile.ZipFile(archive, "w") as bundle:
             index = []
             for (estimator, trait, change), file in files.items():
@@ -84,30 +94,43 @@ def _yaml(document: object) -> str:
 
 
 def _variant_effects(study: FinishedStudy) -> Iterator[pd.DataFrame]:
-    """The ATEs of single variants, each with its alleles, `change`, and any `fault`."""
+    """The effects of single variants, each with its alleles, `change`, and any `fault`."""
     p_values = study.tests.p_values
     frequencies = _frequencies(study.tests.path)
-    corrected = [f"{name}_sieve" for name in _NUMBERS[1:] if p_values.corrected]
-    for batch in batches(
-        study.estimates_path, [*_READ, *p_values.columns, *corrected], {"type": "ATE"}
-    ):
-        places = pc.index_in(
-            pa.array(batch["treatments"], pa.large_string()), frequencies["treatments"]
-        )
-        batch["minor_allele_frequency"] = frequencies["frequency"].take(places).to_numpy()
-        rows = batch[batch["minor_allele_frequency"].notna()]
-        if len(rows):
-            rows = _with_alleles(corrected_intervals(rows, p_values), _runs_upward(study))
-            if study.report.hide_small_counts:
-                rows = blurred(rows)
-            yield rows.assign(fault=_faults(rows))
+    for batch in batches(study.estimates_path, [*_READ, *p_values.estimate_columns]):
+        for kind, label in (("PER_ALLELE", _per_allele), ("ATE", _with_alleles)):
+            rows = batch[batch["type"] == kind]
+            names = pa.array(rows["treatments"], pa.large_string())
+            frequency = frequencies["frequency"].take(pc.index_in(names, frequencies["treatments"]))
+            rows = rows.assign(minor_allele_frequency=frequency.to_numpy())
+            rows = rows[rows["minor_allele_frequency"].notna()]
+            if len(rows):
+                rows = label(as_shown(rows, p_values), study)
+                if study.report.hide_small_counts:
+                    rows = blurred(rows)
+                yield rows.assign(fault=_faults(rows))
+
+
+def _per_allele(rows: pd.DataFrame, _: FinishedStudy) -> pd.DataFrame:
+    """With the standard error from which a normal test gives back the p-value.
+
+    Where the estimate is 0 or p is 1, no number would do that, and the estimator's own stays.
+    """
+    z = -ndtri_exp(-np.log(10) * rows["strength"].to_numpy() - np.log(2))
+    implied = rows["estimate"].abs() / np.where(z > 0, z, np.nan)
+    return rows.assign(
+        change=_PER_ALLELE,
+        effect_allele=rows["case"],
+        other_allele=rows["control"],
+        std_error=implied.where(implied > 0, rows["std_error"]),
+    )
 
 
 def _frequencies(tests: Path) -> pa.Table:
     """The minor allele frequency of each variant that is a treatment by itself."""
     schema = pa.schema({"treatments": pa.large_string(), "frequency": pa.float64()})
     known = schema.empty_table()
-    for rows in batches(tests, ["treatments", "minor_allele_frequency"], {"type": "ATE"}):
+    for rows in batches(tests, ["treatments", "minor_allele_frequency"]):
         lone = rows[~rows["treatments"].str.contains(";", regex=False)].dropna()
         lone = lone.drop_duplicates("treatments")
         found = pa.table([lone["treatments"], lone["minor_allele_frequency"]], schema=schema)
@@ -121,11 +144,14 @@ def _runs_upward(study: FinishedStudy) -> bool:
     return study.tests.design.type != "Configuration" and not study.tests.design.levels
 
 
-def _with_alleles(rows: pd.DataFrame, upward: bool) -> pd.DataFrame:
+def _with_alleles(rows: pd.DataFrame, study: FinishedStudy) -> pd.DataFrame:
+    upward = _runs_upward(study)
     pairs = rows[["control", "case"]].drop_duplicates()
     named = [_change(a, b, upward) for a, b in zip(pairs["control"], pairs["case"], strict=True)]
     pairs[["change", "effect_allele", "other_allele"]] = named
-    return rows.merge(pairs, on=["control", "case"], how="left")
+    rows = rows.merge(pairs, on=["control", "case"], how="left")
+    ratio = rows["scale"].ne(DIFFERENCE_SCALE) & rows["change"].ne("other")
+    return rows.assign(change=rows["change"].mask(ratio, rows["change"] + "." + rows["scale"]))
 
 
 def _change(control: str, case: str, upward: bool) -> tuple[str, str, str]:
@@ -148,7 +174,7 @@ def _faults(rows: pd.DataFrame) -> "pd.Categorical[str]":
         "no position": ~is_placed(rows),
         "chromosome is not 1 to 22, X, Y or MT": ~rows["chromosome"].isin(_CHROMOSOMES),
         "alleles are not bases": ~bases,
-        "no finite result": ~np.isfinite(rows[[*_NUMBERS, "strength"]]).all(axis=1),
+        "no finite result": ~np.isfinite(rows[["estimate", "std_error", "strength"]]).all(axis=1),
         f"at most {SMALL} carriers": rows["minor_allele_frequency"].isna(),
     }
     first = np.select(list(faults.values()), range(1, len(faults) + 1))
@@ -162,6 +188,11 @@ def _p_values(strength: np.ndarray) -> pa.Array:
     return pc.binary_join_element_wise(
         mantissa, pa.array(exponent.astype(int)).cast(pa.string()), "e-"
     )
+
+
+def _or_missing(values: pd.Series) -> pa.Array:
+    numbers = values.to_numpy(np.float32)
+    return pa.array(numbers, mask=~np.isfinite(numbers)).cast(pa.string()).fill_null(MISSING)
 
 
 def _append(file: _File, rows: pd.DataFrame) -> None:
@@ -178,19 +209,45 @@ def _append(file: _File, rows: pd.DataFrame) -> None:
         rows["std_error"].astype(np.float32),
         rows["minor_allele_frequency"].astype(np.float32),
         _p_values(rows["strength"].to_numpy()),
-        rows["ci_high"].astype(np.float32),
-        rows["ci_low"].astype(np.float32),
+        _or_missing(rows["ci_high"]),
+        _or_missing(rows["ci_low"]),
         rows["treatments"].where(rows["treatments"].str.fullmatch("rs[0-9]+"), MISSING),
         rows["n"].astype(int),
     ]
+    table = dict(zip(COLUMNS, columns, strict=True))
+    if file.has_info:
+        table["info"] = _or_missing(rows["info"].clip(0, 1))
     text = io.BytesIO()
     if not file.rows:
-        text.write(("\t".join(COLUMNS) + "\n").encode())
+        text.write(("\t".join(table) + "\n").encode())
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
-    pyarrow.csv.write_csv(pa.table(dict(zip(COLUMNS, columns, strict=True))), text, options)
+    pyarrow.csv.write_csv(pa.table(table), text, options)
     with file.path.open("ab") as stream:
         stream.write(gzip.compress(text.getvalue(), compresslevel=1, mtime=0))
     file.rows, file.people = file.rows + len(rows), max(file.people, int(rows["n"].max()))
+
+
+def _meaning(study: FinishedStudy, scale: str, estimator: str, change: str) -> str:
+    calibrated = study.tests.p_values.calibrated
+    measure = "a difference in means or, for a binary trait, in risks"
+    if scale != DIFFERENCE_SCALE:
+        measure = f"a log {scale_words(scale)}"
+    if change == _PER_ALLELE:
+        measure = "a difference in means" if scale == DIFFERENCE_SCALE else measure
+        return (
+            f"beta is the effect, by {estimator}, of each copy of the effect allele: {measure}. "
+            "standard_error is the one that gives back p_value"
+            + ", which is calibrated" * calibrated
+            + "."
+        )
+    before, after = change.partition(".")[0].split("_to_")
+    return (
+        f"beta is the effect, by {estimator}, of going from {before} to {after} copies of the "
+        f"effect allele: {measure}. It is not a per-allele effect"
+        + " or a log odds ratio" * (scale == DIFFERENCE_SCALE)
+        + "."
+        + " p_value is calibrated, and does not follow from beta and standard_error." * calibrated
+    )
 
 
 def _metadata(
@@ -201,14 +258,9 @@ def _metadata(
     change: str,
     covariates: list[str],
 ) -> dict[str, object]:
-    before, after = change.split("_to_")
     notes = [
         f"{study.report.notice}." if study.report.notice else "",
-        f"beta is the effect, by {estimator}, of going from {before} to {after} copies of the "
-        "effect allele: a difference in means or, for a binary trait, in risks. It is not a "
-        "per-allele effect or a log odds ratio.",
-        "p_value is calibrated, and does not follow from beta and standard_error."
-        * (study.tests.estimation.p_value == "calibrated"),
+        _meaning(study, file.scale, estimator, change),
         f"Results with p at most {study.sieve.p_threshold:g} are corrected for relatedness."
         * study.sieve.enabled,
         "Only the hits of a first stage are listed." * (estimator not in study.tests.complete),

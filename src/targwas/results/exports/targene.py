@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import yaml
 
+from targwas.results.columns import DIFFERENCE_SCALE
 from targwas.results.finished import FinishedStudy
 from targwas.results.streaming import PValues, Row, rows_where
 
@@ -20,15 +21,35 @@ _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _FAILED = {"PVALUE": math.nan, "EFFECT_SIZE": "Failed"}
 
 
-def write_targene_summary(study: FinishedStudy, path: Path) -> None:
-    with path.open("w", encoding="utf-8") as file:
-        if study.report.notice:
-            file.write(f"# {' '.join(study.report.notice.split())}\n")
-        empty = True
+def write_targene_summary(study: FinishedStudy, uniform: Path, exact: Path) -> None:
+    """The two files differ only for an estimand of one change.
+
+    In `uniform` it has lists like any other. In `exact` it has TarGene's own shape, with no list.
+    """
+    with uniform.open("w", encoding="utf-8") as first, exact.open("w", encoding="utf-8") as second:
+        notice = f"# {' '.join(study.report.notice.split())}\n" if study.report.notice else ""
+        first.write(notice)
+        second.write(notice)
+        text = ""
         for entry in _entries(study):
-            yaml.dump([entry], file, _Dumper, sort_keys=False, allow_unicode=True)
-            empty = False
-        file.write("[]\n" * empty)
+            text = _dumped(entry)
+            first.write(text)
+            second.write(_dumped(_bare(entry)) if len(entry["TREATMENTS"]) == 1 else text)
+        first.write("[]\n" * (not text))
+        second.write("[]\n" * (not text))
+
+
+def _dumped(entry: dict[str, Any]) -> str:
+    return yaml.dump([entry], None, _Dumper, sort_keys=False, allow_unicode=True)
+
+
+def _bare(entry: dict[str, Any]) -> dict[str, Any]:
+    results = {
+        key: {name: value[name] for name in ("PVALUE", "EFFECT_SIZE")}
+        for key, value in entry.items()
+        if isinstance(value, dict)
+    }
+    return entry | results | {"TREATMENTS": entry["TREATMENTS"][0]}
 
 
 def _entries(study: FinishedStudy) -> Iterator[dict[str, Any]]:
@@ -41,7 +62,10 @@ def _entries(study: FinishedStudy) -> Iterator[dict[str, Any]]:
     for start in range(0, len(ids), _ESTIMANDS_AT_ONCE):
         some = ids[start : start + _ESTIMANDS_AT_ONCE].to_pylist()
         tests = _by_estimand(
-            study.tests.path, some, p_values, ["outcome", "subgroup", "treatments"]
+            study.tests.path,
+            some,
+            p_values,
+            ["outcome", "transform", "subgroup", "scale", "treatments"],
         )
         estimates = _by_estimand(
             study.estimates_path, some, p_values, ["control", "case", "estimate"]
@@ -53,7 +77,7 @@ def _entries(study: FinishedStudy) -> Iterator[dict[str, Any]]:
 def _by_estimand(
     path: Path, ids: list[str], p_values: PValues, columns: list[str]
 ) -> dict[str, list[Row]]:
-    rows = rows_where(path, "estimand_id", ids)
+    rows = rows_where(path, {"estimand_id": ids})
     rows = rows[rows["type"] != "ALLELIC_DIFFERENCE"].assign(p=10 ** -p_values.of(rows))
     grouped = defaultdict(list)
     for row in rows[["estimand_id", "type", "estimator", "p", *columns]].to_dict("records"):
@@ -65,8 +89,9 @@ def _entry(tests: list[Row], estimates: list[Row], keys: dict[str, str]) -> dict
     first = tests[0]
     changes = list(dict.fromkeys((row["control"], row["case"]) for row in estimates))
     entry = {"EFFECT_TYPE": first["type"], "OUTCOME": first["outcome"]}
-    if first["subgroup"]:
-        entry["SUBGROUP"] = first["subgroup"]
+    for name, usual in (("subgroup", ""), ("transform", ""), ("scale", DIFFERENCE_SCALE)):
+        if first[name] != usual:
+            entry[name.upper()] = first[name]
     entry["TREATMENTS"] = [_treatments(first["treatments"], *change) for change in changes]
     for test in tests:
         own = {
@@ -75,7 +100,8 @@ def _entry(tests: list[Row], estimates: list[Row], keys: dict[str, str]) -> dict
             if row["estimator"] == test["estimator"]
         }
         components = [own.get(change, dict(_FAILED)) for change in changes]
-        entry[keys[test["estimator"]]] = {"PVALUE": test["p"], "COMPONENTS": components}
+        lone = {"EFFECT_SIZE": components[0]["EFFECT_SIZE"]} if len(components) == 1 else {}
+        entry[keys[test["estimator"]]] = {"PVALUE": test["p"], **lone, "COMPONENTS": components}
     return entry
 
 

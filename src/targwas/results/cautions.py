@@ -1,0 +1,72 @@
+"""The reasons to doubt a whole study, which both the summary and the report give."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from targwas.results.display import listed
+from targwas.results.finished import Tests
+from targwas.results.inflation import inflation_margin
+from targwas.results.skips import SkipTally
+
+
+def skip_warnings(tests: Tests, skips: SkipTally) -> Iterator[str]:
+    """For each type of which more estimands were skipped than tested."""
+    if not tests.complete:
+        return
+    estimator = tests.complete[0]
+    series = {key: own for key, own in tests.digest.series.items() if key.estimator == estimator}
+    named = [extent.type for extent, _ in skips.estimands if extent.type]
+    traits = len({key.trait for key in series})
+    for kind in dict.fromkeys([*(key.type for key in series), *named]):
+        sizes = [len(own) for key, own in series.items() if key.type == kind]
+        causes = Counter[str]()
+        for (extent, cause), rows in skips.estimands.items():
+            if extent.type in ("", kind) and extent.estimator in ("", estimator):
+                # A row that covers many estimands counts for as many as the others were tested in.
+                across = (traits if extent.every_trait else 1) * (
+                    max(sizes, default=1) if extent.every_variant else 1
+                )
+                causes[cause] += rows * across
+        if causes.total() > sum(sizes):
+            share = causes.total() / (causes.total() + sum(sizes))
+            yield (
+                f"Most of the study was skipped: {_percent(share)} of the {kind} estimands, which "
+                f"leaves {sum(sizes):,} tested. The commonest cause is "
+                f"“{causes.most_common(1)[0][0]}”; skipped.tsv.gz lists each one."
+            )
+
+
+def _percent(share: float) -> str:
+    return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def inflation_warnings(tests: Tests, *, polygenic: bool) -> Iterator[str]:
+    """`polygenic` says whether the outcome models had a polygenic score."""
+    if not tests.is_genome_wide:
+        return
+    series = tests.overview
+
+    def beyond(sign: int) -> str:
+        far = [k for k, s in series.items() if sign * (s.inflation - 1) > inflation_margin(len(s))]
+        far.sort(key=lambda key: -sign * series[key].inflation)
+        titles = tests.titles
+        return listed([f"{titles[key]} (λ = {series[key].inflation:.2f})" for key in far], 4)
+
+    if inflated := beyond(+1):
+        yield (
+            f"P-values are inflated for {inflated}. Many small real effects do this, and so do "
+            f"relatives and ancestry that the PCs miss. {_mend(tests, polygenic)}"
+        )
+    if deflated := beyond(-1):
+        yield f"P-values are larger than chance would give for {deflated}: power is being lost."
+
+
+def _mend(tests: Tests, polygenic: bool) -> str:
+    if tests.p_values.corrected:
+        return "λ is taken before the sieve, which corrects only the smaller p-values."
+    if polygenic:
+        return "The polygenic score allows for relatives; more PCs (pca.components) may help."
+    return (
+        "Nothing in this run corrects for relatedness, so some discoveries may be false: set "
+        "scores.polygenic or sieve.enabled, or use more PCs (pca.components)."
+    )
