@@ -19,7 +19,7 @@ import json, resource, sys
 from targwas.errors import InputError
 from targwas.formats.genotypes.files import GenotypeFile, find_genotype_files
 from targwas.formats.tables.long import Repeats, read_long_table
-from targwas.formats.tables.reading import Rows, TableOptions, read_table
+from targwas.formats.tables.reading import TableOptions, TablePass, read_table
 from targwas.formats.yaml_file import read_yaml
 from tests.inputs.files import all_calls
 
@@ -27,7 +27,7 @@ BY_NAME = Repeats("mean", None, "k", "v")
 readers = {
     "yaml": read_yaml,
     "table": read_table,
-    "long": lambda path: read_long_table(Rows(path, TableOptions()), BY_NAME),
+    "long": lambda path: read_long_table(TablePass(path, TableOptions()), BY_NAME),
     "bgen": lambda path: all_calls(GenotypeFile(path)),
     "pattern": find_genotype_files,
 }

@@ -1,10 +1,14 @@
 """The `traits` section of the config."""
 
+import glob
+import re
 from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
 from targwas.config.section import Location, Section
+from targwas.errors import InputError
+from targwas.formats.genotypes.files import Listing, expand_braces, list_local
 
 
 class RepeatedConfig(Section):
@@ -58,7 +62,8 @@ class TraitsConfig(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     file: Location | list[Location]
-    """A table with one row a person: text, Parquet, Arrow or xlsx. A list is joined on the ID."""
+    """A table with one row a person: text, Parquet, Arrow or xlsx. It may be a glob or a list.
+    Files with the same columns are parts of one table, and others are joined on the ID."""
 
     outcomes: list[str] | None = Field(default=None, min_length=1)
     """The traits to analyse. By default, every column that has no other role."""
@@ -69,6 +74,9 @@ class TraitsConfig(Section):
     types: dict[str, Literal["continuous", "binary", "categorical"]] = Field(default_factory=dict)
     """The types of columns for which the guess would be wrong, such as a centre's number."""
 
+    transform: dict[str, Literal["inverse_normal", "log"]] = Field(default_factory=dict)
+    """Traits to analyse as normal scores of their ranks in the cohort, or as natural logarithms."""
+
     missing_values: list[str] = Field(default_factory=list)
     """Further codes for a missing value, such as `-999` or `Prefer not to answer`."""
 
@@ -77,6 +85,12 @@ class TraitsConfig(Section):
 
     encoding: str | None = None
     """The code page of a file that is neither Unicode nor Windows-1252, such as `cp1250`."""
+
+    keep: Location | list[Location] | None = None
+    """Only the people in this file, or in one of these: an ID a line, or as for plink2's --keep."""
+
+    remove: Location | list[Location] | None = None
+    """Leave out the people in this file, or in any of these, even if `keep` lists them."""
 
     withdrawals: Location | None = None
     """A file of people to leave out, one ID a line."""
@@ -89,10 +103,43 @@ class TraitsConfig(Section):
 
     @property
     def files(self) -> list[str]:
-        return [self.file] if isinstance(self.file, str) else list(self.file)
+        return as_list(self.file)
+
+    def inputs(self, listing: Listing = list_local) -> dict[str, list[str]]:
+        """Every file that the section names, by its key. `tables` are those that `file` matches."""
+        named = {
+            "keep": self.keep,
+            "remove": self.remove,
+            "withdrawals": self.withdrawals,
+            "definitions": self.ukb.definitions if self.ukb else None,
+            "fields": self.ukb.fields if self.ukb else None,
+        }
+        tables = [path for pattern in self.files for path in _matches(pattern, listing)]
+        return {"tables": list(dict.fromkeys(tables))} | {k: as_list(v) for k, v in named.items()}
 
     @model_validator(mode="after")
     def _has_files(self) -> Self:
-        if not self.file:
-            raise ValueError("`file` names no file")
+        if not self.file or self.keep == []:
+            raise ValueError(f"`{'keep' if self.file else 'file'}` names no file")
         return self
+
+
+def as_list(paths: str | list[str] | None) -> list[str]:
+    return [paths] if isinstance(paths, str) else list(paths or ())
+
+
+def _matches(pattern: str, listing: Listing) -> list[str]:
+    """A plain path is taken at its word, since a rule may yet make the file."""
+    # A folder's name may hold brackets or braces, so the literal reading comes first.
+    if not re.search(r"[*?[{]", pattern) or list(listing(glob.escape(pattern))):
+        return [pattern]
+    found: list[str] = []
+    for each in expand_braces(pattern):
+        paths = sorted(listing(each.replace("[", "[[]"))) or sorted(listing(each))
+        if not paths and re.search(r"[*?]", each):
+            raise InputError(
+                f"traits.file: no file matches {each}. "
+                "A relative path starts at the config file's folder."
+            )
+        found += paths or [each]
+    return found

@@ -1,5 +1,6 @@
 """Sample IDs, and matching the people of one file with those of another."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,13 @@ from targwas.errors import InputError
 from targwas.formats.wording import some
 
 ABSENT = -1
+
+#: What R, pandas and spreadsheets make of an ID that they take for a number: 1e+06, 1000000.0.
+MANGLED_NUMBER = r"^-?\d(\.\d+)?[eE]\+\d+$|^-?\d+\.0$"
+
+
+def is_mangled_number(iid: str) -> bool:
+    return re.search(MANGLED_NUMBER, iid) is not None
 
 
 @dataclass(frozen=True, eq=False)

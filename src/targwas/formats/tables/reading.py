@@ -1,6 +1,6 @@
 """The one reader of users' tables: traits, covariates and PCs."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -36,6 +36,13 @@ class TableOptions:
     missing_values: Sequence[str] = ()
     decimal: Decimal = None
     encoding: str | None = None
+
+    def declared(self, column: str, columns: Collection[str]) -> Declared | None:
+        """The type of one of `columns`, whose name `types` may have in another letter case."""
+        alike = (name for name in self.types if name.casefold() == column.casefold())
+        return next(
+            (self.types[name] for name in alike if name == column or name not in columns), None
+        )
 
 
 @dataclass(frozen=True)
@@ -106,7 +113,9 @@ class TablePass:
         return self.table({name: self.trait(name, columns.pop(name)) for name in names})
 
     def trait(self, name: str, cells: Cells) -> Trait:
-        return decide(name, cells, self.options.types.get(name), self.where, self.remarks)
+        return decide(
+            name, cells, self.options.declared(name, self.names), self.where, self.remarks
+        )
 
     def table(self, traits: dict[str, Trait]) -> Table:
         """Call it once `blocks` is spent."""

@@ -33,7 +33,8 @@ class Trait:
     """`data` (N,) holds numbers with NaN, or, where there are `levels`, their places and `MISSING`.
 
     A binary trait's levels are the control and the case, as the file spells them. `fault` says
-    why the column cannot be read; it is an error only if the column is used.
+    why the column cannot be read; it is an error only if the column is used. `transform` names
+    what has been done to the numbers, if anything.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Trait:
     data: np.ndarray
     levels: tuple[str, ...] = ()
     fault: str = ""
+    transform: str = ""
 
     @property
     def has_levels(self) -> bool:

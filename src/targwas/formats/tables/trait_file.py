@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from targwas.errors import InputError
 from targwas.formats.people import People
 from targwas.formats.stored import check_version, versioned
 from targwas.formats.tables.trait import Design, Kind, Trait, design_matrix
+from targwas.formats.tables.transforms import Transform, transformed
 from targwas.formats.wording import quoted, some, suggestion
 
 _KEY = b"targwas.traits"
@@ -31,6 +32,7 @@ class TraitInfo:
     n_cases: int | None
     constant: bool
     fault: str
+    transform: str = ""
 
     @classmethod
     def of(cls, trait: Trait) -> "TraitInfo":
@@ -53,9 +55,13 @@ class TraitInfo:
 
 
 def write_trait_file(
-    path: str | Path, people: People, traits: Iterable[Trait], male: Codes | None = None
+    path: str | Path,
+    people: People,
+    traits: Iterable[Trait],
+    male: Codes | None = None,
+    transforms: Mapping[str, Transform] | None = None,
 ) -> list[TraitInfo]:
-    """`traits` and `male` are in the order of `people`."""
+    """`traits` and `male` are in the order of `people`. A transformed trait is stored both ways."""
     male = np.full(len(people), MISSING, np.int8) if male is None else male
     columns = {"iid": people.iid, "male": pa.array(male)}
     if people.fid is not None:
@@ -65,6 +71,9 @@ def write_trait_file(
     for at, trait in enumerate(traits):
         infos.append(TraitInfo.of(trait))
         columns[str(at)] = pa.array(trait.data)
+        if transforms and (transform := transforms.get(trait.name)):
+            infos[-1] = replace(infos[-1], transform=transform)
+            columns[f"{at} {transform}"] = pa.array(transformed(trait, transform).data)
     fields = [pa.field(name, column.type, nullable=False) for name, column in columns.items()]
     about = {"by_family": people.needs_family, "traits": [asdict(info) for info in infos]}
     table = versioned(pa.table(columns, pa.schema(fields)), {_KEY: json.dumps(about).encode()})
@@ -110,10 +119,14 @@ class TraitFile:
         if faults := column_faults(self.info, names):
             raise InputError("\n".join(faults))
 
-    def read(self, name: str) -> Trait:
+    def read(self, name: str, *, as_measured: bool = False) -> Trait:
+        """With its transform, if it has one; or `as_measured`, for cuts and subgroups' ranges."""
         self.require([name])
-        info = self.info[name]
-        return Trait(name, info.kind, self._column(self._columns[name]).to_numpy(), info.levels)
+        info, column = self.info[name], self._columns[name]
+        if info.transform and not as_measured:
+            values = self._column(f"{column} {info.transform}").to_numpy()
+            return Trait(name, "continuous", values, transform=info.transform)
+        return Trait(name, info.kind, self._column(column).to_numpy(), info.levels)
 
     def design(self, names: Sequence[str]) -> Design:
         self.require(names)

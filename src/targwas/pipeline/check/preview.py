@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from targwas.config.root import Config
 from targwas.formats.genotypes.alleles import genotype_labels
 from targwas.formats.genotypes.variants import find_variants
-from targwas.formats.tables.trait_file import TraitFile, write_trait_file
+from targwas.formats.tables.trait_file import TraitFile
 from targwas.pipeline.check.inputs import InputCheck
 from targwas.pipeline.estimate.plan import by_first_name, summary_of
 from targwas.pipeline.runtime.stages import Stage
@@ -35,7 +35,7 @@ def preview_study(config: Config, inputs: InputCheck) -> Preview:
     cohort, study = inputs.cohort, config.study
     with TemporaryDirectory(prefix="targwas-") as scratch:
         path = Path(scratch, "traits.parquet")
-        write_trait_file(path, cohort.people, cohort.traits.values(), cohort.male)
+        cohort.write(path)
         traits = TraitFile(path)
         roles.check_prevalence(config.estimation.prevalence, traits.info)
         scans = _scans(inputs, bool(study.variants)) if study.type == "gwas" else []

@@ -1,4 +1,4 @@
-"""Who is in the cohort: people with traits and genotypes, in the subset, and not withdrawn."""
+"""Who is in the cohort: people with traits and genotypes, whom no list or subset leaves out."""
 
 from collections.abc import Sequence
 
@@ -7,14 +7,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from targwas.arrays import MISSING, Codes, Ints, Mask
+from targwas.config.traits import TraitsConfig, as_list
 from targwas.errors import InputError
 from targwas.formats.genotypes.sample_lists import SampleList
+from targwas.formats.id_lists import find_listed
 from targwas.formats.people import ABSENT, People
 from targwas.formats.tables.column_types import Remarks
 from targwas.formats.tables.reading import Table
 from targwas.formats.tables.trait import Trait
 from targwas.formats.ukb.traits import Extraction
-from targwas.formats.ukb.withdrawals import are_withdrawn
+from targwas.formats.wording import some
 
 _SEX_NAMES = ("sex", "genetic sex", "genetic_sex", "sex_at_birth", "22001", "31")
 #: The level that is male, for each way of coding sex.
@@ -30,7 +32,7 @@ def match_people(
     tables: Sequence[Table],
     extraction: Extraction | None,
     groups: dict[str, list[SampleList]],
-    withdrawals: str | None,
+    config: TraitsConfig,
     remarks: Remarks,
 ) -> People:
     """`groups` has the lists of the PLINK and of the BGEN files: a person needs one of each.
@@ -48,9 +50,7 @@ def match_people(
     for lists in others:
         people = _within(people, [each.people for each in lists])
     remarks.counts["people with both traits and genotypes"] = len(people)
-    if withdrawals:
-        staying = ~are_withdrawn(people, withdrawals)
-        people = _kept(people, staying, "not in the list of withdrawals", remarks)
+    people = _filtered(people, config, remarks)
     negative = np.asarray(pc.match_substring_regex(people.iid, r"^-\d+$"))
     if negative.any() and any(table.is_ukb for table in tables):
         people = _kept(people, ~negative, "without the negative ID of a withdrawal", remarks)
@@ -93,6 +93,37 @@ def count_other_families(people: People, table: Table, rows: Ints, remarks: Rema
     remarks.count("people matched by IID although their FIDs differ", differ.true_count)
 
 
+def _filtered(people: People, config: TraitsConfig, remarks: Remarks) -> People:
+    """As in plink2, `keep` comes first, and a person who is in both lists is left out."""
+    staying = np.ones(len(people), bool)
+    for key in ("withdrawals", "keep", "remove"):
+        if not (paths := as_list(getattr(config, key))):
+            continue
+        lists = [find_listed(people, path, config.id_column) for path in paths]
+        listed = np.any([each.listed for each in lists], axis=0)
+        doubtful = np.any([each.in_other_family for each in lists], axis=0) & ~listed
+        if key == "withdrawals" and not people.needs_family:
+            listed, doubtful = listed | doubtful, doubtful & False
+        leaving = staying & (~listed if key == "keep" else listed)
+        staying &= ~leaving
+        if not staying.any():
+            raise InputError(
+                f"traits.{key} leaves none of the {len(people):,} people with traits and "
+                f"genotypes, whose IDs are such as {some(people.keys()[:3].to_pylist())}. "
+                f"Check the IDs in {', '.join(paths)}."
+            )
+        if key == "withdrawals":
+            remarks.counts["of them, people not in the list of withdrawals"] = int(staying.sum())
+            continue
+        remarks.counts[f"people left out by traits.{key}"] = int(leaving.sum())
+        unknown = sum(each.n_unknown for each in lists)
+        remarks.count(f"IDs in traits.{key} of nobody with traits and genotypes", unknown)
+        remarks.count(f"people not taken as in traits.{key}, as their FID differs", doubtful.sum())
+        if not listed.any():
+            remarks.notes.append(f"Nobody with traits and genotypes is in traits.{key}.")
+    return people if staying.all() else people.take(np.flatnonzero(staying))
+
+
 def _within(people: People, others: Sequence[People]) -> People:
     """Those who are in at least one of the others."""
     found = np.any([people.rows_in(other) != ABSENT for other in others], axis=0)
@@ -118,7 +149,7 @@ def _kept(people: People, keep: Mask, what: str, remarks: Remarks) -> People:
     if not keep.any():
         raise InputError(
             f"None of the {len(people):,} people with traits and genotypes is {what}. "
-            "Check traits.withdrawals, and the subset's codings."
+            "Check the IDs, and the subset's codings."
         )
     remarks.counts[f"of them, people {what}"] = int(keep.sum())
     return people.take(np.flatnonzero(keep))

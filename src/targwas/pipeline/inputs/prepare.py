@@ -1,7 +1,7 @@
 """The first stage: match traits with genotypes, and list and copy out variants."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,26 +15,37 @@ from targwas.formats.genotypes.reader import read_samples
 from targwas.formats.genotypes.sample_lists import SampleList
 from targwas.formats.people import ABSENT, People
 from targwas.formats.tables.column_types import Remarks
+from targwas.formats.tables.headers import by_column
 from targwas.formats.tables.reading import Table
 from targwas.formats.tables.trait import Trait
 from targwas.formats.tables.trait_file import TraitInfo, write_trait_file
+from targwas.formats.tables.transforms import Transform, refuse_if_unfit
 from targwas.formats.ukb.traits import Extraction
-from targwas.formats.wording import quoted, suggestion
+from targwas.formats.wording import quoted, some
 from targwas.pipeline.inputs.people import count_other_families, match_people, sex_of
 from targwas.pipeline.inputs.traits import Faults, read_trait_tables
 from targwas.pipeline.runtime.stages import Count, Stage, write_stage
 
 _log = logging.getLogger(__name__)
 
+_TRANSFORMS = {
+    "inverse_normal": "the normal scores of their ranks in the cohort",
+    "log": "natural logarithms",
+}
+
 
 @dataclass(frozen=True)
 class Cohort:
-    """`traits` and `male` are in the order of `people`."""
+    """`traits` and `male` are in the order of `people`. The traits are as measured."""
 
     people: People
     traits: dict[str, Trait]
     male: Codes
     remarks: Remarks
+    transforms: dict[str, Transform]
+
+    def write(self, path: Path) -> list[TraitInfo]:
+        return write_trait_file(path, self.people, self.traits.values(), self.male, self.transforms)
 
     def stage(self, infos: Sequence[TraitInfo]) -> Stage:
         counts = [Count(what, count, "people") for what, count in self.remarks.counts.items()]
@@ -46,7 +57,12 @@ class Cohort:
             for info in infos
             if info.kind == "binary" and info.levels != ("0", "1")
         ]
-        notes = tuple(dict.fromkeys([*self.remarks.notes, *mappings]))
+        transformed = [
+            f"Analysed as {words}: {some(names, 10)}."
+            for transform, words in _TRANSFORMS.items()
+            if (names := [name for name, each in self.transforms.items() if each == transform])
+        ]
+        notes = tuple(dict.fromkeys([*transformed, *self.remarks.notes, *mappings]))
         return Stage("Traits and sample matching", tuple(counts), notes)
 
 
@@ -55,28 +71,23 @@ def prepare_traits(
 ) -> None:
     """Write work/traits.parquet and its summary. The locations in `config` must be local."""
     cohort = gather_cohort(config, files)
-    stage = cohort.stage(
-        write_trait_file(output, cohort.people, cohort.traits.values(), cohort.male)
-    )
+    stage = cohort.stage(cohort.write(output))
     write_stage(summary, stage)
     for line in (*(f"{each.what}: {each.count:,}" for each in stage.counts), *stage.notes):
         _log.info(line)
 
 
-def relocated(
-    config: TraitsConfig,
-    files: Sequence[Path],
-    withdrawals: Sequence[Path],
-    definitions: Sequence[Path],
-    fields: Sequence[Path],
-) -> TraitsConfig:
-    """`config` with a job's own paths for its files; an optional one is a list of 0 or 1."""
-    named = {"withdrawals": withdrawals, "definitions": definitions, "fields": fields}
-    paths = {key: str(given[0]) if given else None for key, given in named.items()}
-    changes = {"file": list(map(str, files)), "withdrawals": paths.pop("withdrawals")}
-    return config.model_copy(
-        update=changes | {"ukb": config.ukb and config.ukb.model_copy(update=paths)}
-    )
+def relocated(config: TraitsConfig, inputs: Mapping[str, Sequence[Path]]) -> TraitsConfig:
+    """`config` with a job's own paths for the files that `config.inputs` names."""
+    keys = ("tables", "keep", "remove", "withdrawals", "definitions", "fields")
+    paths = {key: list(map(str, inputs[key])) for key in keys if inputs.get(key)}
+    changes: dict[str, object] = {key: paths[key] for key in ("keep", "remove") if key in paths}
+    if config.withdrawals:
+        changes["withdrawals"] = paths["withdrawals"][0]
+    if config.ukb:
+        own = {key: paths[key][0] for key in ("definitions", "fields") if key in paths}
+        changes["ukb"] = config.ukb.model_copy(update=own)
+    return config.model_copy(update=changes | {"file": paths["tables"]})
 
 
 def gather_cohort(config: TraitsConfig, files: Sequence[GenotypeFile]) -> Cohort:
@@ -111,7 +122,7 @@ def join_cohort(
 ) -> Cohort:
     """This empties the tables as it goes, so that no trait is held twice."""
     remarks = Remarks()
-    people = match_people(tables, extraction, groups, config.withdrawals, remarks)
+    people = match_people(tables, extraction, groups, config, remarks)
     lists = [each for group in groups.values() for each in group]
     if len(lists) > 1:
         lacking = np.any([people.rows_in(each.people) == ABSENT for each in lists], axis=0)
@@ -135,12 +146,13 @@ def join_cohort(
                 f"No ICD-10 code has {config.ukb.icd10_min_cases:,} cases in the cohort. "
                 "Lower traits.ukb.icd10_min_cases."
             )
-    if unknown := [name for name in config.types if name not in traits]:
-        raise InputError(
-            f"traits.types names {quoted(unknown[0])}, which is not among the traits' columns."
-            + suggestion(unknown[0], traits)
-        )
-    return Cohort(people, traits, sex_of(people, lists, traits), remarks)
+    by_column(config.types, traits, "traits.types")
+    transforms, faults = by_column(config.transform, traits, "traits.transform"), Faults()
+    for name, transform in transforms.items():
+        with faults.gathering():
+            refuse_if_unfit(traits[name], transform)
+    faults.raise_any()
+    return Cohort(people, traits, sex_of(people, lists, traits), remarks, transforms)
 
 
 def _merged(first: Trait, second: Trait, table: Table) -> Trait:

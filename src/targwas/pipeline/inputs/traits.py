@@ -33,10 +33,11 @@ def read_trait_tables(config: TraitsConfig) -> tuple[list[Table], Extraction | N
         config.id_column, config.types, config.missing_values, config.decimal, config.encoding
     )
     faults, tables, exports = Faults(), [], []
-    for path in config.files:
+    paths = config.inputs()["tables"]
+    for path in paths:
         with faults.gathering():
             rows = TablePass(path, options)
-            if config.ukb and (fields_of(rows.names) or len(config.files) == 1):
+            if config.ukb and (fields_of(rows.names) or len(paths) == 1):
                 exports.append(rows)
             else:
                 tables.append(_read(rows, config))
