@@ -13,7 +13,12 @@ from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import Cell
 from targwas.estimators.methods import Fluctuation
-from targwas.estimators.nuisance import fit_propensity, predict_measurement, predict_outcome, splits
+from targwas.estimators.nuisance import (
+    assign_rows,
+    fit_propensity,
+    predict_measurement,
+    predict_outcome,
+)
 from targwas.estimators.positivity import propensity_floor
 from targwas.estimators.sample import Sample, select_sample
 from targwas.estimators.targeting import Nuisance, estimate_component
@@ -151,7 +156,7 @@ class OutcomeAnalysis:
             weights[sample.rows] = sample.weights
         if not crossed:
             shared = weights is None
-            model = (
+            (model,) = (
                 treatments.shared_fit(learner)
                 if shared
                 else treatments.fit(learner, weights=weights)
@@ -162,8 +167,10 @@ class OutcomeAnalysis:
         if learner in treatments.out_of_fold and treatments.out_of_fold[learner][0] == key:
             return treatments.out_of_fold[learner][1]
         propensity = np.empty((len(cells), len(sample)))
-        for fold in splits(sample, treatments.settings.seed):
-            model = treatments.fit(learner, weights=weights, held_out=sample.rows[fold])
+        folds = np.full(treatments.codes.shape[1], -1)
+        folds[sample.rows] = assign_rows(sample, treatments.settings.seed)
+        for number, model in enumerate(treatments.fit(learner, weights=weights, folds=folds)):
+            fold = folds[sample.rows] == number
             propensity[:, fold] = model.predict(confounders[fold], cells)
         treatments.out_of_fold[learner] = key, propensity
         return propensity

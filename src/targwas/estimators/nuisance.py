@@ -1,18 +1,18 @@
 """The outcome model Q, the propensity g and the chance π of being measured, in or out of fold."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from math import prod
 
 import numpy as np
 
-from targwas.arrays import Codes, Floats, Ints, Mask
+from targwas.arrays import Codes, Floats, Ints
 from targwas.errors import NotEstimableError
 from targwas.estimators.data import Adjustment
 from targwas.estimators.estimands import Cell
 from targwas.estimators.sample import Sample, complete_in_treatments
 from targwas.learners.base import Features, Learner, Model
+from targwas.learners.crossfit import fit_out_of_fold
 from targwas.learners.folds import assign_folds
 
 FOLDS = 3
@@ -57,12 +57,13 @@ def fit_propensity(
     *,
     seed: int,
     weights: Floats | None = None,
-    held_out: Ints | None = None,
-) -> Propensity:
-    """Fit g on every row complete in A and W, but for `held_out` ones and those of weight 0."""
+    folds: Ints | None = None,
+) -> list[Propensity]:
+    """Fit g on every row complete in A and W, but for those of weight 0.
+
+    With `folds` (N,), there is one fit without each fold. Rows of fold −1 are in all of them.
+    """
     rows = complete_in_treatments(treatments, adjustment)
-    if held_out is not None:
-        rows[held_out] = False
     if weights is not None:
         rows &= weights > 0
         weights = weights[rows]
@@ -72,10 +73,16 @@ def fit_propensity(
         columns = adjustment.columns_of(j)
         seen, labels = np.unique(treatment, return_inverse=True)
         features = _link_features(confounders[:, columns], treatments[:j], levels)
-        varies = len(seen) > 1
-        model = learner.classify(features, labels, weights=weights, seed=seed) if varies else None
-        links.append(Link(columns, seen, model))
-    return Propensity(links, levels)
+        models: Sequence[Model | None] = [None]
+        if folds is not None:
+            own, classes = folds[rows], len(seen)
+            models = fit_out_of_fold(
+                learner, features, labels, own, classes=classes, weights=weights, seed=seed
+            )
+        elif len(seen) > 1:
+            models = [learner.classify(features, labels, weights=weights, seed=seed)]
+        links.append([Link(columns, seen, model) for model in models])
+    return [Propensity(list(chain), levels) for chain in zip(*links, strict=True)]
 
 
 def _link_features(confounders: Floats, earlier: Codes, levels: tuple[int, ...]) -> Features:
@@ -83,62 +90,61 @@ def _link_features(confounders: Floats, earlier: Codes, levels: tuple[int, ...])
     return Features.without_treatments(np.hstack([confounders, *one_hot], dtype=float))
 
 
-def splits(sample: Sample, seed: int) -> Iterator[Mask]:
-    """Each fold's held-out rows, stratified on the cell, a binary outcome and being measured."""
+def assign_rows(sample: Sample, seed: int) -> Ints:
+    """Each row's fold, stratified on the cell, a binary outcome and being measured."""
     cells = np.ravel_multi_index(tuple(sample.features.treatments), sample.features.levels)
     strata = 2 * cells + (sample.outcome.astype(int) if sample.binary else 0)
     strata = strata + 2 * prod(sample.features.levels) * ~sample.measured
-    folds = assign_folds(np.asarray(strata), FOLDS, seed)
-    return (folds == fold for fold in np.unique(folds))
+    return assign_folds(np.asarray(strata), FOLDS, seed)
 
 
 def predict_outcome(
     learner: Learner, sample: Sample, cells: Sequence[Cell], *, cross_validated: bool, seed: int
 ) -> Floats:
     """(cells, n): Q(a, W, C)."""
-    fit = partial(_fit_outcome, learner, sample, seed)
-    return _predict(fit, sample.binary, sample, cells, cross_validated, seed)
+    rows = sample.measured
+    features, weights = sample.features.take(rows), sample.weights[rows]
+    given = weights if sample.class_weights else None
+    outcome = sample.outcome[rows].astype(int if sample.binary else float)
+    if not cross_validated:
+        fit = learner.classify if sample.binary else learner.regress
+        model = fit(features, outcome, weights=given, seed=seed)
+        return _predict([model], np.zeros(len(sample), int), sample.binary, sample, cells)
+    folds = assign_rows(sample, seed)
+    if sample.binary and any(np.ptp(outcome[folds[rows] != fold]) == 0 for fold in range(FOLDS)):
+        raise NotEstimableError("too few cases: a training fold has only cases or only controls")
+    classes = 2 if sample.binary else 0
+    models = fit_out_of_fold(
+        learner, features, outcome, folds[rows], classes=classes, weights=given, seed=seed
+    )
+    # With fewer people measured than folds, any model has seen none of the last folds' people.
+    return _predict(models, np.minimum(folds, len(models) - 1), sample.binary, sample, cells)
 
 
 def predict_measurement(
     learner: Learner, sample: Sample, cells: Sequence[Cell], *, cross_validated: bool, seed: int
 ) -> Floats:
     """(cells, n): π(a, W, C), the chance that the outcome is measured."""
-
-    def fit(rows: Mask) -> Model:
-        labels = sample.measured[rows].astype(int)
-        if labels.min() == labels.max():  # the one person who lacks the outcome is held out
-            labels, rows = sample.measured.astype(int), np.ones(len(sample), bool)
-        return learner.classify(sample.features.take(rows), labels, weights=None, seed=seed)
-
-    return _predict(fit, True, sample, cells, cross_validated, seed)
+    labels = sample.measured.astype(int)
+    if cross_validated:
+        folds = assign_rows(sample, seed)
+        models = fit_out_of_fold(
+            learner, sample.features, labels, folds, classes=2, weights=None, seed=seed
+        )
+    else:
+        folds = np.zeros(len(sample), int)
+        models = [learner.classify(sample.features, labels, weights=None, seed=seed)]
+    return _predict(models, folds, True, sample, cells)
 
 
 def _predict(
-    fit: Callable[[Mask], Model],
-    binary: bool,
-    sample: Sample,
-    cells: Sequence[Cell],
-    cross_validated: bool,
-    seed: int,
+    models: Sequence[Model], folds: Ints, binary: bool, sample: Sample, cells: Sequence[Cell]
 ) -> Floats:
-    everyone = np.ones(len(sample), bool)
-    parts = [(~out, out) for out in splits(sample, seed)] if cross_validated else [(everyone,) * 2]
+    """Each row by its own fold's model."""
     predictions = np.empty((len(cells), len(sample)))
-    for training, held_out in parts:
-        model, features = fit(training), sample.features.take(held_out)
+    for fold, model in enumerate(models):
+        features = sample.features.take(folds == fold)
         for row, cell in zip(predictions, cells, strict=True):
             predicted = model.predict(features.under(cell))
-            row[held_out] = predicted[:, 1] if binary else predicted
+            row[folds == fold] = predicted[:, 1] if binary else predicted
     return predictions
-
-
-def _fit_outcome(learner: Learner, sample: Sample, seed: int, rows: Mask) -> Model:
-    rows = rows & sample.measured
-    features, outcome = sample.features.take(rows), sample.outcome[rows]
-    weights = sample.weights[rows] if sample.class_weights else None
-    if not sample.binary:
-        return learner.regress(features, outcome, weights=weights, seed=seed)
-    if outcome.min() == outcome.max():
-        raise NotEstimableError("too few cases: a training fold has only cases or only controls")
-    return learner.classify(features, outcome.astype(int), weights=weights, seed=seed)
