@@ -13,4 +13,5 @@ with running(snakemake) as job:
         p_column=job.settings.p_column,
         q_threshold=job.settings.q_threshold,
         by=job.settings.by,
+        ctmle=job.settings.ctmle,
     )

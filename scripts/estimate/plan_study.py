@@ -10,6 +10,7 @@ with running(snakemake) as job:
     traits = TraitFile(job.input.traits)
     check_prevalence(job.settings.case_control, traits.info)
     tables = numbered(job.input, "variants")
-    plan = plan_study(job.settings.study, job.settings.outcomes, traits, tables, job.input.called)
+    study, outcomes = job.settings.study, job.settings.outcomes
+    plan = plan_study(study, outcomes, traits, tables, job.input.called, job.settings.ctmle)
     files = PlanFiles(job.output.plan, job.output.sizes, job.output.summary)
     write_study(plan, traits, files, job.output.skipped)

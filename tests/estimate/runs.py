@@ -78,7 +78,7 @@ class Run:
         self.controls = self._controls()
         if screen := config.estimation.screen:
             keys = {"p_column": config.estimation.p_column, "q_threshold": screen.q_threshold}
-            files = self._files("confirm")
+            files, keys["ctmle"] = self._files("confirm"), config.estimation.collaboration
             plan_confirmation(
                 self.plans[0], self.pieces["tests"], self.traits, files, by=screen.by, **keys
             )
@@ -106,7 +106,7 @@ class Run:
         write_components(work / "pcs", pcs, loco)
         for number, file in enumerate(files):
             path = work / f"variants{number}"
-            if config.study.type == "gwas":
+            if config.study.type == "gwas" or config.estimation.collaboration:
                 list_variants(file, path)
                 self.tables[number] = path
                 self.inputs |= {f"variants_{number}": path, f"genotypes_{number}": file.paths}
@@ -121,7 +121,8 @@ class Run:
     def _plan(self):
         config, called = self.config, self.inputs["called"]
         check_prevalence(config.estimation.prevalence, self.traits.info)
-        plan = plan_study(config.study, config.traits.outcomes, self.traits, self.tables, called)
+        ctmle, outcomes = config.estimation.first_stage().collaboration, config.traits.outcomes
+        plan = plan_study(config.study, outcomes, self.traits, self.tables, called, ctmle)
         write_study(plan, self.traits, self._files("first"), self.work / "skips")
 
     def _estimate(self, stage, estimation):

@@ -20,6 +20,7 @@ checkpoint plan_study:
             study=cfg.study,
             outcomes=cfg.traits.outcomes,
             case_control=sorted(cfg.estimation.prevalence),
+            ctmle=stage_estimation("first").collaboration,
         ),
     message:
         "Planning the study"
@@ -98,6 +99,7 @@ if cfg.estimation.screen:
                 p_column=cfg.estimation.p_column,
                 q_threshold=cfg.estimation.screen.q_threshold,
                 by=cfg.estimation.screen.by,
+                ctmle=cfg.estimation.collaboration,
             ),
         message:
             "Choosing the screen's hits"

@@ -104,9 +104,18 @@ def scanned_tables(files):
 
 def study_inputs(name=None):
     """The files behind one chunk's data or, with no name, behind any estimand's."""
-    if name is None:
-        return stage_inputs(STUDY_STAGES, stage_sizes("first").files)
-    return stage_inputs([study_chunk(name).stage], study_chunk(name).files)
+    stages = STUDY_STAGES if name is None else [study_chunk(name).stage]
+    files = stage_sizes("first").files if name is None else study_chunk(name).files
+    if any(stage_sizes(stage).has_windows for stage in stages):
+        files = window_files(files)
+    return stage_inputs(stages, files)
+
+
+def window_files(scanned):
+    """Where the neighbours for ctmle may be. Only a whole scan has seen each file's chromosomes."""
+    if IS_SCAN and not cfg.study.variants and not cfg.study.extra_treatments:
+        return stage_sizes("first").files_beside(scanned)
+    return STUDY_FILES
 
 
 def dataset_inputs():

@@ -1,6 +1,6 @@
 """`targwas.estimate`: the readable estimators on a data frame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, Literal, overload
 
@@ -17,6 +17,7 @@ from targwas.api.results import JointResult, Result
 from targwas.arrays import Floats
 from targwas.errors import InputError, NotEstimableError
 from targwas.estimators.choice import Estimator, Settings, parse_estimators
+from targwas.estimators.methods import METHODS
 from targwas.learners.base import Learner
 from targwas.learners.catalog import make_learner
 from targwas.learners.settings import LearnerSettings
@@ -36,6 +37,7 @@ def estimate(
     propensity_learner: Any = ...,
     learners: Mapping[str, Any] | None = ...,
     missing_outcomes: Literal["drop", "weight"] = ...,
+    candidates: Sequence[Hashable] | None = ...,
 ) -> Result: ...
 @overload
 def estimate(
@@ -50,6 +52,7 @@ def estimate(
     propensity_learner: Any = ...,
     learners: Mapping[str, Any] | None = ...,
     missing_outcomes: Literal["drop", "weight"] = ...,
+    candidates: Sequence[Hashable] | None = ...,
 ) -> JointResult: ...
 def estimate(
     frame: pd.DataFrame,
@@ -63,6 +66,7 @@ def estimate(
     propensity_learner: Any = None,
     learners: Mapping[str, Any] | None = None,
     missing_outcomes: Literal["drop", "weight"] = "drop",
+    candidates: Sequence[Hashable] | None = None,
 ) -> Result | JointResult:
     """Estimate an effect, or a list of effects on the same variables together.
 
@@ -78,6 +82,8 @@ def estimate(
         learners: The named learners' settings, as under `estimation.learners` in a config.
         missing_outcomes: With `weight`, rows that lack only the outcome are kept: who was measured
             is modelled, and the effect is that in all the rows.
+        candidates: The confounders that `ctmle` may leave out. By default, all but those named
+            like `PC1`.
 
     Returns:
         A `Result` for one effect. For a list, a `JointResult`: each effect's `Result`, their
@@ -102,7 +108,9 @@ def estimate(
     if propensity_bound is not None and not 0 < propensity_bound < 1:
         raise InputError(f"`propensity_bound` must lie between 0 and 1, not {propensity_bound}.")
     chosen = _estimator(estimator, outcome_learner, propensity_learner, learners)
-    arrays = read_frame(frame, effects, prevalence)
+    if candidates is not None and not METHODS[chosen.method].collaborative:
+        raise InputError(f"`candidates` are for ctmle, as in 'ctmle--glm', not for {estimator!r}.")
+    arrays = read_frame(frame, effects, prevalence, candidates)
     settings = Settings((chosen,), 0.0, propensity_bound, seed, missing_outcomes=missing_outcomes)
     tables, curves = _analyse(arrays, settings)
     joint = _joint_result(tables, curves[:, np.argsort(arrays.order)], arrays)

@@ -27,6 +27,7 @@ from targwas.formats.tables.column_types import Remarks, decide
 from targwas.formats.tables.trait import Trait, design_matrix, level_named
 from targwas.formats.wording import some, suggestion
 from targwas.study.allele_counts import allele_counts
+from targwas.study.candidates import column_candidates, may_be_left_out
 from targwas.study.cases import doubt_about_case, in_declared_order
 from targwas.study.levels import ONE_MORE_ALLELE
 
@@ -46,7 +47,12 @@ class Arrays:
     order: Ints
 
 
-def read_frame(frame: pd.DataFrame, effects: Sequence[Effect], prevalence: float | None) -> Arrays:
+def read_frame(
+    frame: pd.DataFrame,
+    effects: Sequence[Effect],
+    prevalence: float | None,
+    candidates: Sequence[Hashable] | None = None,
+) -> Arrays:
     first = effects[0]
     if len({_variables(effect) for effect in effects}) > 1:
         raise InputError(
@@ -65,15 +71,16 @@ def read_frame(frame: pd.DataFrame, effects: Sequence[Effect], prevalence: float
     read = _dosages if isinstance(first, PER_ALLELE) else _levels
     treatments, estimand, changes = read(frame, effects)
     values = outcome.numbers()
-    confounders, covariates = (
+    (confounders, owners), (covariates, _) = (
         _design(frame, each) for each in (first.confounders, first.covariates)
     )
+    optional = column_candidates(owners, _optional(first.confounders, candidates))
     # Folds are drawn by place, so the rows are put in an order that their values decide.
     order = np.lexsort([*treatments, *covariates.T, *confounders.T, values])
     return Arrays(
         np.ascontiguousarray(treatments[:, order]),
         Outcome(values[order], outcome.kind == "binary", prevalence),
-        Adjustment(confounders[order], covariates[order]),
+        Adjustment(confounders[order], covariates[order], candidates=optional),
         estimand,
         changes,
         order,
@@ -141,8 +148,20 @@ def _variables(effect: Effect) -> tuple[object, ...]:
     return effect.outcome, effect.scale, *map(frozenset, groups)
 
 
-def _design(frame: pd.DataFrame, names: Sequence[Hashable]) -> Floats:
-    return design_matrix([_column(frame, name) for name in names], len(frame)).matrix
+def _design(frame: pd.DataFrame, names: Sequence[Hashable]) -> tuple[Floats, list[Hashable]]:
+    """The columns, and the name that each comes from."""
+    parts = [design_matrix([_column(frame, name)], len(frame)).matrix for name in names]
+    owners = [name for name, part in zip(names, parts, strict=True) for _ in part.T]
+    return np.hstack([np.empty((len(frame), 0)), *parts]), owners
+
+
+def _optional(confounders: Sequence[Hashable], given: Sequence[Hashable] | None) -> list[Hashable]:
+    if given is None:
+        return list(filter(may_be_left_out, confounders))
+    names: list[Hashable] = [given] if isinstance(given, str) else list(given)
+    if strays := [name for name in names if name not in confounders]:
+        raise InputError(f"`candidates` names {strays[0]!r}, which is not among the confounders.")
+    return names
 
 
 def _column(frame: pd.DataFrame, name: Hashable) -> Trait:

@@ -85,6 +85,10 @@ def estimate(
         MissingOutcomes,
         typer.Option(help="`weight` estimates the effect in all rows, measured or not."),
     ] = MissingOutcomes.DROP,
+    candidates: Annotated[
+        list[str] | None,
+        _columns("--candidate", "A confounder that ctmle may leave out; by default, all but PCs."),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds folds and learners.")] = 0,
     output: Annotated[Path, typer.Option(metavar="DIR", help="For the tables.")] = Path("results"),
 ) -> None:
@@ -112,7 +116,10 @@ def estimate(
         "positivity": positivity,
         "propensity_bound": propensity_bound,
         "missing_outcomes": missing_outcomes.value,
+        "ctmle": {"candidates": candidates or None},
     }
+    if strays := set(candidates or ()) - set(design.confounder_names):
+        raise InputError(f"--candidate {min(strays)} is not a confounder. Name it as one too.")
     estimation = validated(EstimationConfig, keys, _COMMAND).for_study(design)
     notes = estimate_table(table, design, outcomes or None, estimation, output, seed=seed)
     print(_account(notes, output))
@@ -154,8 +161,9 @@ def _account(notes: list[str], output: Path) -> str:
     ratios = (first["scale"] != "difference").any()
     if ratios:
         table["scale"] = first["scale"].tolist()
-    if first["flags"].any():
-        table["flags"] = first["flags"].tolist()
+    for name in ("ctmle_chosen", "flags"):
+        if first[name].fillna("").any():
+            table[name] = first[name].fillna("").tolist()
     more = [f"  … and {len(rows) - len(first):,} more"] if len(rows) > len(first) else []
     more += ["  On a ratio scale, the estimate and its interval are logarithms."] if ratios else []
     return paragraphs(

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from targwas.config.section import Section
-from targwas.config.study import Name, StudyConfig, listed
+from targwas.config.study import Name, Names, StudyConfig, listed
 from targwas.estimators.choice import Estimator, EstimatorName, Settings, parse_estimators
 from targwas.learners.settings import LearnerSettings
 
@@ -36,6 +36,20 @@ class ScreenConfig(Section):
     both hits: `per_allele`, the ATE's `joint` test, or the `smaller` of the two."""
 
 
+class CtmleConfig(Section):
+    """The candidates among which `ctmle` chooses what to adjust for. The PCs always stay."""
+
+    candidates: Names | None = None
+    """Those of the study's confounders that may be left out. By default all of them."""
+
+    window_kb: float | None = Field(None, ge=0, le=1e6)
+    """The variants within this distance of one under study are candidates too. By default 1000,
+    or 0 if there is a variant among the `candidates`."""
+
+    max_neighbours: int = Field(100, ge=1, le=2000)
+    """Of a window's variants, only this many are candidates: the most correlated."""
+
+
 class NegativeControlsConfig(Section):
     """Reruns of the study on permuted data, where every effect is zero."""
 
@@ -51,9 +65,10 @@ class EstimationConfig(Section):
     """The estimators, and the rules that they follow."""
 
     estimators: Annotated[tuple[EstimatorString, ...], BeforeValidator(listed)] = ()
-    """One or more of `EST[-EST…][--Q[--G]]`. EST is `tmle`, `wtmle`, `ose`, `cvtmle`, `cvwtmle` or
-    `cvose`; the learners Q and G are `glm`, `glmnet`, `xgboost`, `tunedxgboost`, `hal` or `sl`. By
-    default `wtmle--glm` for a `gwas` with no screen, and otherwise `cvwtmle--tunedxgboost`."""
+    """One or more of `EST[-EST…][--Q[--G]]`. EST is `tmle`, `wtmle`, `ose`, `cvtmle`, `cvwtmle`,
+    `cvose` or `ctmle`; the learners Q and G are `glm`, `glmnet`, `xgboost`, `tunedxgboost`, `hal`
+    or `sl`. By default `wtmle--glm` for a `gwas` with no screen, and otherwise
+    `cvwtmle--tunedxgboost`."""
 
     positivity: float = Field(0.01, ge=0, lt=1)
     """A change is estimated only if each of its cells holds at least this share of the people
@@ -83,6 +98,9 @@ class EstimationConfig(Section):
 
     screen: ScreenConfig | None = None
     """Set this, even to `{}`, to run in two stages."""
+
+    ctmle: CtmleConfig = CtmleConfig()
+    """For the estimator `ctmle`."""
 
     negative_controls: NegativeControlsConfig = NegativeControlsConfig()
     """Reruns on permuted data. Their results are kept apart from the study's."""
@@ -114,6 +132,11 @@ class EstimationConfig(Section):
         if needed and needed not in asked:
             raise ValueError(
                 f"`screen.by` needs the {needed} test: add {{type: {needed}}} to study.estimands"
+            )
+        if strays := set(self.ctmle.candidates or ()) - set(study.confounder_names):
+            raise ValueError(
+                f"`ctmle.candidates` names {min(strays)!r}, which is not a confounder: "
+                "list it in study.extra_confounders too"
             )
         if self.estimators:
             return self
@@ -147,6 +170,11 @@ class EstimationConfig(Section):
             for name in parse_estimators(text):
                 distinct.setdefault(_fit(name), name)
         return tuple(distinct.values())
+
+    @property
+    def collaboration(self) -> CtmleConfig | None:
+        """`ctmle`, if one of `estimators` has a use for it."""
+        return self.ctmle if any(name.record.collaborative for name in self.names) else None
 
     @property
     def p_column(self) -> str:

@@ -165,6 +165,7 @@ def _adjusted(analysis: Analysis, cohort: CohortFacts) -> Analysis:
         confounders=confounders,
         covariates=_without(analysis.covariates, taken | adjusted),
         flags=tuple(flag for flag, up in raised.items() if up),
+        sex=sex if sex and any(on_x) else "",
         conditioned=tuple(dict.fromkeys(v for v in variants.values() if v.name in adjusted)),
     )
 

@@ -2,27 +2,30 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import repeat
 from typing import NoReturn
 
 import numpy as np
 
 from targwas.analysis.numbered import Tables
 from targwas.arrays import MISSING, Codes, Floats, Ints
-from targwas.estimators.data import Adjustment, Outcome
+from targwas.estimators.data import Adjustment, Candidate, Outcome
 from targwas.estimators.estimands import JointEstimand
 from targwas.formats.tables.headers import column_named
 from targwas.formats.tables.trait import Trait, design_matrix
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.study.allele_counts import allele_counts
+from targwas.study.candidates import column_candidates
 from targwas.study.exposures import exposure_codes, members
 from targwas.study.levels import joint_estimand
 from targwas.study.linkage import Anchor
 from targwas.study.model import RECORDED_SEX, Analysis, Exposure, Scan, Variant
+from targwas.study.neighbours import Neighbourhoods, NeighbourSearch
 from targwas.study.permutations import Permutation
 from targwas.study.providers.base import Confounder, Provider, Scope
 from targwas.study.providers.pcs import PCS
-from targwas.study.scans import VariantBlock
+from targwas.study.scans import VariantBlock, as_variants
 
 BlockReader = Callable[[Scan, Ints], Iterator[VariantBlock]]
 
@@ -47,16 +50,17 @@ class StudyData:
     dosage_blocks: BlockReader = _absent
     prevalence: Mapping[str, float] = field(default_factory=dict)
     missing_outcomes: str = "drop"
+    neighbourhoods: Neighbourhoods | None = None
 
-    def trait(self, name: str) -> Trait:
+    def trait(self, name: str, *, as_measured: bool = False) -> Trait:
         if name == RECORDED_SEX:
             return Trait("sex", "binary", self.traits.male(), ("female", "male"))
-        return self.traits.read(name)
+        return self.traits.read(name, as_measured=as_measured)
 
     def codes(self, treatment: Variant | Exposure) -> Codes:
         if isinstance(treatment, Variant):
             return self.calls(treatment.name)
-        return exposure_codes(treatment, self.trait(treatment.name))
+        return exposure_codes(treatment, self.trait(treatment.name, as_measured=True))
 
 
 @dataclass(frozen=True)
@@ -95,9 +99,7 @@ class AnalysisData:
             # g must give each sex its share among the people analysed.
             for name in filter(None, (self.analysis.measured, *self.analysis.covariates)):
                 codes[-1, ~self.data.trait(name).present[self._selection]] = MISSING
-        if self.permutation is not None and self.analysis.scan is None:
-            variants = (at for at, each in enumerate(self.named) if isinstance(each, Variant))
-            first = next(variants, 0)
+        if self.permutation is not None and (first := self._shuffled) is not None:
             codes[first] = self.permutation.of_calls(codes[first])
         return codes
 
@@ -112,7 +114,7 @@ class AnalysisData:
         if isinstance(each, Variant):
             values = self.data.dosages(each.name)
         else:
-            values = allele_counts(self.data.trait(each.name)).dosages
+            values = allele_counts(self.data.trait(each.name, as_measured=True)).dosages
         own = np.array(values[self._selection], np.float32, ndmin=2)
         return own if self.permutation is None else self.permutation.of_calls(own)
 
@@ -153,7 +155,26 @@ class AnalysisData:
             np.hstack([np.empty((len(self.rows), 0)), *(part.values for part in parts)]),
             self._design(self.analysis.covariates),
             None if len(set(columns)) == 1 else columns,
+            column_candidates(owners, self.analysis.candidates.named),
         )
+
+    @cached_property
+    def with_neighbours(self) -> Adjustment:
+        """`adjustment`, with the neighbours of the named variants among the candidates."""
+        adjustment = self.adjustment
+        for at, each in enumerate(self.named if self.analysis.candidates.window_bp else ()):
+            if isinstance(each, Variant):
+                values = self.treatments[at : at + 1]
+                (found,) = self._neighbours([each], values, shuffled=at == self._shuffled)
+                adjustment = _offered(adjustment, found)
+        return adjustment
+
+    def adjustments(self, block: VariantBlock) -> Iterator[Adjustment]:
+        """For each of the scan's variants: `with_neighbours`, and its own neighbours too."""
+        if not self.analysis.candidates.window_bp:
+            return repeat(self.adjustment, len(block.calls))
+        found = self._neighbours(as_variants(block.variants), block.calls, shuffled=True)
+        return (_offered(self.with_neighbours, own) for own in found)
 
     def outcome(self, name: str) -> Outcome:
         trait = self.data.trait(name)
@@ -170,10 +191,10 @@ class AnalysisData:
         scores = [columns for columns in given if columns is not None]
         return replace(outcome, scores=np.hstack(scores)) if scores else outcome
 
-    def corrected(self, tables: Tables) -> Tables:
+    def corrected(self, tables: Tables, maf: Floats | None = None) -> Tables:
         """The estimators' rows for this analysis, after each provider's correction."""
         for provider in self.data.providers.values():
-            tables = provider.corrected(self._scope, tables)
+            tables = provider.corrected(replace(self._scope, maf=maf), tables)
         return tables
 
     def blocks(self, indices: Ints) -> Iterator[VariantBlock]:
@@ -181,10 +202,27 @@ class AnalysisData:
         assert self.analysis.scan is not None
         read = self.data.dosage_blocks if self.analysis.per_allele else self.data.blocks
         for block in read(self.analysis.scan, indices):
-            calls = np.ascontiguousarray(block.calls[:, self._selection])
-            if self.permutation is not None:
-                calls = self.permutation.of_calls(calls)
-            yield replace(block, calls=calls)
+            yield replace(block, calls=self._view(block.calls, shuffled=True))
+
+    @property
+    def _shuffled(self) -> int | None:
+        """The place in `named` of the treatment that a negative control may permute."""
+        variants = (at for at, each in enumerate(self.named) if isinstance(each, Variant))
+        return next(variants, 0) if self.analysis.scan is None else None
+
+    def _view(self, values: np.ndarray, *, shuffled: bool) -> np.ndarray:
+        own = np.ascontiguousarray(values[:, self._selection])
+        return self.permutation.of_calls(own) if self.permutation and shuffled else own
+
+    def _neighbours(
+        self, variants: list[Variant], values: np.ndarray, *, shuffled: bool
+    ) -> Iterator[tuple[Candidate, ...]]:
+        """A permuted variant takes its neighbours along, so that their LD is kept."""
+        assert self.data.neighbourhoods is not None
+        taken = [t for t in (*self.named, *self.analysis.conditioned) if isinstance(t, Variant)]
+        view = partial(self._view, shuffled=shuffled)
+        search = NeighbourSearch(self.analysis.candidates, view, taken)
+        return self.data.neighbourhoods.around(variants, values, search)
 
     @property
     def _scope(self) -> Scope:
@@ -201,6 +239,13 @@ class AnalysisData:
     def _design(self, names: tuple[str, ...]) -> Floats:
         traits = [_of_rows(self.data.trait(name), self._selection) for name in names]
         return design_matrix(traits, len(self.rows)).matrix
+
+
+def _offered(adjustment: Adjustment, neighbours: tuple[Candidate, ...]) -> Adjustment:
+    """The windows of two variants may overlap."""
+    known = {each.name for each in adjustment.candidates}
+    new = tuple(each for each in neighbours if each.name not in known)
+    return replace(adjustment, candidates=adjustment.candidates + new)
 
 
 def _of_rows(trait: Trait, rows: Ints | slice) -> Trait:

@@ -4,7 +4,9 @@ The per-allele effect is no contrast of cells. It is asked for as `ONE_MORE_ALLE
 one treatment may be dosages.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +16,16 @@ from targwas.arrays import Codes, Floats
 from targwas.estimators.choice import Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand
+from targwas.estimators.methods import METHODS
 from targwas.scan.curves import InfluenceCurves
 from targwas.scan.engine import analyse_traits, analyse_variants
 from targwas.study.levels import PerAlleleEstimand
+from targwas.study.tables import all_skipped, joined
+
+NO_PER_ALLELE_CTMLE = (
+    "no per-allele ctmle: it chooses for a CM, an ATE or an AIE. For a per-allele effect given "
+    "other variants, name them as confounders and use another estimator"
+)
 
 
 def analyse_named(
@@ -42,10 +51,35 @@ def analyse_scanned(
 ) -> Tables:
     """A stream of blocks (m, n) of variants, each followed by the `exposures`."""
     if isinstance(estimands[0], PerAlleleEstimand):
-        from targwas.scan.per_allele.engine import analyse_dosages  # its kernels load slowly
-
-        return analyse_dosages(blocks, outcomes, adjustment, settings)
+        return _of_dosages(blocks, outcomes, adjustment, settings)
     return analyse_variants(blocks, outcomes, estimands, adjustment, settings, exposures=exposures)
+
+
+def _of_dosages(
+    blocks: Iterable[np.ndarray],
+    outcomes: Sequence[Outcome],
+    adjustment: Adjustment,
+    settings: Settings,
+) -> Tables:
+    """Under the name of `ctmle`, a per-allele effect would pass for one given the neighbours."""
+    from targwas.scan.per_allele.engine import analyse_dosages  # its kernels load slowly
+
+    able = tuple(each for each in settings.estimators if not METHODS[each.method].collaborative)
+    if able == settings.estimators:
+        return analyse_dosages(blocks, outcomes, adjustment, settings)
+    lengths: list[int] = []
+
+    def counted() -> Iterator[np.ndarray]:
+        for block in blocks:
+            lengths.append(len(block))
+            yield block
+
+    stream, own = counted(), replace(settings, estimators=able)
+    parts = [analyse_dosages(stream, outcomes, adjustment, own)] if able else []
+    deque(stream, 0)
+    reasons = np.full(sum(lengths), NO_PER_ALLELE_CTMLE, object)
+    unable = (each.label for each in settings.estimators if each not in able)
+    return joined([*parts, *(all_skipped(reasons, len(outcomes), 1, label) for label in unable)])
 
 
 class EstimandCurves:

@@ -78,7 +78,9 @@ def subgroup_of(
     name: str, rules: Mapping[str, RangeConfig | tuple[str, ...]], traits: TraitFile
 ) -> Subgroup:
     try:
-        conditions = tuple(_condition(traits.read(trait), rule) for trait, rule in rules.items())
+        conditions = tuple(
+            _condition(traits.read(trait, as_measured=True), rule) for trait, rule in rules.items()
+        )
     except InputError as error:
         raise InputError(f"study.subgroups, {quoted(name)}: {error}") from None
     subgroup = Subgroup(name, conditions)
@@ -94,7 +96,7 @@ def members(subgroup: Subgroup, traits: TraitFile) -> Ints:
     """The subgroup's rows in the cohort. A person who lacks a value is not in it."""
     kept = np.ones(traits.n_people, bool)
     for condition in subgroup.conditions:
-        kept &= _holds(condition, traits.read(condition.trait))
+        kept &= _holds(condition, traits.read(condition.trait, as_measured=True))
     return np.flatnonzero(kept)
 
 

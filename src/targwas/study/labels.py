@@ -174,7 +174,7 @@ class Labeller:
             **{name: values.take(unit) for name, values in self.units.facts.items()},
             "scale": self._scales(outcome, estimand),
             "transform": _texts(
-                [getattr(self.traits[o], "transform", "") for o in self.analysis.outcomes], outcome
+                [self.traits[o].transform for o in self.analysis.outcomes], outcome
             ),
             "variant": pa.array(self.units.variant[unit]),
             "estimand": pa.array(estimand),

@@ -131,6 +131,15 @@ EVERYONE = Subgroup()
 
 
 @dataclass(frozen=True)
+class Candidates:
+    """What `ctmle` chooses among: the confounders `named`, and each variant's neighbours."""
+
+    named: tuple[str, ...] = ()
+    window_bp: int = 0
+    max_neighbours: int = 0
+
+
+@dataclass(frozen=True)
 class Analysis:
     """Estimands that share g over all their outcomes, and Q for each outcome.
 
@@ -139,7 +148,7 @@ class Analysis:
 
     An analysis `by_sex` has sex as its last treatment. Every change holds it fixed, and the results
     do not name it: see `chromosome_x.py`. If it names a trait as `measured`, g too is fitted only
-    to the people who have that trait.
+    to the people who have that trait. On chromosome X, `sex` names the confounder that is sex.
     """
 
     treatments: tuple[Treatment, ...]
@@ -152,6 +161,8 @@ class Analysis:
     conditioned: tuple[Variant, ...] = ()
     by_sex: bool = False
     measured: str = ""
+    sex: str = ""
+    candidates: Candidates = Candidates()
 
     @property
     def shown(self) -> tuple[Treatment, ...]:

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
+from targwas.config.estimation import CtmleConfig
 from targwas.config.study import StudyConfig
 from targwas.errors import InputError
 from targwas.formats.tables.trait_file import TraitFile, column_faults
 from targwas.study import roles
 from targwas.study.analyses import CohortFacts, gather
+from targwas.study.candidates import with_candidates
 from targwas.study.chromosome_x import measured_unevenly
 from targwas.study.combinations import questions, refuse_if_too_large
 from targwas.study.design import Variables, requests
@@ -38,6 +40,7 @@ def make_plan(
     traits: TraitFile,
     variants: VariantFinder | None = None,
     scans: Sequence[Scan] = (),
+    ctmle: CtmleConfig | None = None,
 ) -> Plan:
     """`outcomes` is `traits.outcomes`. A `gwas` has `scans`. With no `variants`, there are no
     genotype files, and every name must be a column.
@@ -69,7 +72,8 @@ def make_plan(
     )
     exposures, counted = _columns_as_treatments(study, traits)
     variables = Variables({**found, **exposures}, tuple(scans), general, counted)
-    plan = Plan(*gather(requests(study, variables), cohort), tuple(headers.notes))
+    analyses, skips = gather(requests(study, variables), cohort)
+    plan = Plan([with_candidates(each, ctmle) for each in analyses], skips, tuple(headers.notes))
     if not plan.analyses and all(skip.reason.startswith("too few") for skip in plan.skips):
         raise InputError(
             "The study's design gives no estimand: it has fewer different treatments than its "
@@ -109,13 +113,13 @@ def _columns_as_treatments(
     else:
         uses = {(name, kind == "PER_ALLELE") for name in names for kind, *_ in questions(study)}
     exposures = {
-        name: exposure_of(traits.read(name), study.quantiles.get(name))
+        name: exposure_of(traits.read(name, as_measured=True), study.quantiles.get(name))
         for name in names
         if (name, False) in uses or name in study.levels
     }
     no_alleles = "no alleles: PER_ALLELE is for the study's variants, and this is an exposure"
     counted = {
-        name: no_alleles if study.variants else counted_column(traits.read(name))
+        name: no_alleles if study.variants else counted_column(traits.read(name, as_measured=True))
         for name in names
         if (name, True) in uses and study.type != "gwas"
     }
@@ -155,6 +159,7 @@ def _columns(analysis: Analysis, width: Mapping[str, int]) -> int:
 
 def _size(analysis: Analysis) -> Size:
     scan = analysis.scan
+    variants = [each for each in analysis.treatments if not isinstance(each, Exposure)]
     return Size(
         file=None if scan is None else scan.file,
         units=analysis.units,
@@ -164,4 +169,6 @@ def _size(analysis: Analysis) -> Size:
         components=sum(len(estimand.changes) for estimand in analysis.estimands),
         cells=math.prod(len(all_levels(treatment)) for treatment in analysis.treatments),
         per_allele=analysis.per_allele,
+        chromosome="" if scan is None else scan.chromosome,
+        neighbours=analysis.candidates.max_neighbours * len(variants),
     )

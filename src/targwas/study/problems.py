@@ -61,16 +61,18 @@ def problems(sample: AnalysisData, keys: Sequence[Key]) -> Iterator[Problem]:
         for name, alike in groupby(keys, lambda key: key[1]):
             outcome = sample.outcome(name)
             for key in alike:
-                yield _problem(sample, sample.sources, treatments, outcome, key)
+                yield _problem(
+                    sample, sample.sources, treatments, outcome, sample.with_neighbours, key
+                )
         return
     outcome_of = cache(sample.outcome)
     keys_of = {variant: list(alike) for variant, alike in groupby(keys, lambda key: key[0])}
     for block in sample.blocks(np.array(list(keys_of))):
         variants = zip(block.variants.index, as_variants(block.variants), block.calls, strict=True)
-        for row, variant, calls in variants:
+        for (row, variant, calls), own in zip(variants, sample.adjustments(block), strict=True):
             sources, treatments = [variant, *sample.named], np.vstack([calls, sample.treatments])
             for key in keys_of[row]:
-                yield _problem(sample, sources, treatments, outcome_of(key[1]), key)
+                yield _problem(sample, sources, treatments, outcome_of(key[1]), own, key)
 
 
 def _problem(
@@ -78,6 +80,7 @@ def _problem(
     sources: Sequence[Variant | Exposure],
     treatments: np.ndarray,
     outcome: Outcome,
+    adjustment: Adjustment,
     key: Key,
 ) -> Problem:
     _, name, place = key
@@ -96,7 +99,7 @@ def _problem(
         treatments,
         outcome,
         sample.estimands[place],
-        sample.adjustment,
+        adjustment,
         sample.n_pcs,
         sample.rows,
         sample.data.traits.n_people,

@@ -1,14 +1,15 @@
 """Run part of an analysis: its arrays go to the estimators, and labelled rows come back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from targwas.analysis.numbered import WHOLE, Tables
+from targwas.analysis.numbered import Tables
 from targwas.arrays import Ints
 from targwas.estimators.choice import Settings
+from targwas.estimators.data import Outcome
 from targwas.study.analyses import SCAN_VALUES
 from targwas.study.data import AnalysisData, StudyData
 from targwas.study.engines import analyse_named, analyse_scanned
@@ -17,6 +18,8 @@ from targwas.study.labels import Labeller, Results, Units
 from targwas.study.linkage import judge
 from targwas.study.model import Analysis, Variant
 from targwas.study.permutations import Permutation
+from targwas.study.scans import VariantBlock
+from targwas.study.tables import all_skipped, joined, with_units
 
 #: A scan hands over its results after about this many rows, so its memory does not grow with it.
 BATCH_ROWS = 250_000
@@ -51,13 +54,12 @@ def run(
 def _over_traits(sample: AnalysisData, settings: Settings) -> Results:
     analysis, reason = sample.analysis, _proxy_reason(sample)
     if reason:
-        nothing = pd.DataFrame()
-        tables = Tables(nothing, nothing, _skips(analysis, np.array([reason], object)))
+        tables = _skips(analysis, np.array([reason], object))
     else:
         outcomes = map(sample.outcome, analysis.outcomes)
         treatments = sample.dosages if analysis.per_allele else sample.treatments
         tables = sample.corrected(
-            analyse_named(treatments, outcomes, sample.estimands, sample.adjustment, settings)
+            analyse_named(treatments, outcomes, sample.estimands, sample.with_neighbours, settings)
         )
     units = Units.single(sample.sources)
     return Labeller(analysis, units, sample.data.traits.info).results(tables)
@@ -85,11 +87,34 @@ def _over_variants(sample: AnalysisData, indices: Ints, settings: Settings) -> I
     for start in range(0, len(indices), step):
         batch = _ScanBatch(sample)
         blocks = batch.read(indices[start : start + step])
-        tables = analyse_scanned(
-            blocks, outcomes, sample.estimands, sample.adjustment, settings, exposures
+        if analysis.candidates.window_bp:
+            tables = _one_by_one(sample, blocks, outcomes, settings)
+        else:
+            calls = (block.calls for block in blocks)
+            tables = analyse_scanned(
+                calls, outcomes, sample.estimands, sample.adjustment, settings, exposures
+            )
+        units = batch.units()
+        maf = units.facts["minor_allele_frequency"].to_numpy(zero_copy_only=False)
+        tables = sample.corrected(batch.with_skipped(tables), maf)
+        yield Labeller(analysis, units, sample.data.traits.info).results(tables)
+
+
+def _one_by_one(
+    sample: AnalysisData,
+    blocks: Iterable[VariantBlock],
+    outcomes: list[Outcome],
+    settings: Settings,
+) -> Tables:
+    """A scan in which each variant has candidates of its own."""
+    found = [
+        analyse_named(
+            np.vstack([calls, sample.treatments]), outcomes, sample.estimands, own, settings
         )
-        tables = batch.with_skipped(sample.corrected(tables))
-        yield Labeller(analysis, batch.units(), sample.data.traits.info).results(tables)
+        for block in blocks
+        for calls, own in zip(block.calls, sample.adjustments(block), strict=True)
+    ]
+    return joined([with_units(tables, np.array([unit])) for unit, tables in enumerate(found)])
 
 
 @dataclass(frozen=True)
@@ -101,7 +126,7 @@ class _ScanBatch:
     reasons: list[np.ndarray] = field(default_factory=list)
     flags: list[np.ndarray] = field(default_factory=list)
 
-    def read(self, indices: Ints) -> Iterator[np.ndarray]:
+    def read(self, indices: Ints) -> Iterator[VariantBlock]:
         sample, scan = self.sample, self.sample.analysis.scan
         assert scan is not None
         for block in sample.blocks(indices):
@@ -112,7 +137,7 @@ class _ScanBatch:
             self.flags.append(verdicts.flags)
             kept = verdicts.reasons == ""
             if kept.any():
-                yield block.calls if kept.all() else block.calls[kept]
+                yield block if kept.all() else VariantBlock(block.calls[kept], block.variants[kept])
 
     def units(self) -> Units:
         variants, flags = pd.concat(self.variants), np.concatenate(self.flags)
@@ -126,18 +151,9 @@ class _ScanBatch:
         reasons = np.concatenate(self.reasons)
         if not reasons.any():
             return tables
-        places = np.flatnonzero(reasons == "")
-        estimates, tests, skipped = (
-            frame.assign(unit=places[frame["unit"].to_numpy(int)])
-            for frame in (tables.estimates, tables.tests, tables.skipped)
-        )
-        parts = [part for part in (skipped, _skips(self.sample.analysis, reasons)) if len(part)]
-        return Tables(estimates, tests, pd.concat(parts).sort_values("unit", kind="stable"))
+        kept = with_units(tables, np.flatnonzero(reasons == ""))
+        return joined([kept, _skips(self.sample.analysis, reasons)])
 
 
-def _skips(analysis: Analysis, reasons: np.ndarray) -> pd.DataFrame:
-    """Numbered rows of `skipped` for every outcome and estimand of the units with a reason."""
-    levels = np.flatnonzero(reasons), range(len(analysis.outcomes)), range(len(analysis.estimands))
-    keys = pd.MultiIndex.from_product(levels, names=["unit", "outcome", "estimand"])
-    frame = keys.to_frame(index=False)
-    return frame.assign(component=WHOLE, estimator="", reason=reasons[frame["unit"].to_numpy()])
+def _skips(analysis: Analysis, reasons: np.ndarray) -> Tables:
+    return all_skipped(reasons, len(analysis.outcomes), len(analysis.estimands))

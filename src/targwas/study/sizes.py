@@ -4,6 +4,7 @@ Snakemake reads this in every job, so it is kept small and imports nothing heavy
 """
 
 import json
+from collections.abc import Collection
 from dataclasses import astuple, dataclass
 from itertools import groupby
 
@@ -16,7 +17,8 @@ PLAN_VERSION = 1
 class Size:
     """An analysis of `units` variants (a scan) or outcomes, with `outcomes` in each unit.
 
-    A scan reads the genotype file numbered `file`.
+    A scan reads the genotype file numbered `file`, for one `chromosome`. `ctmle` is offered up to
+    this many `neighbours`.
     """
 
     file: int | None
@@ -27,6 +29,8 @@ class Size:
     components: int
     cells: int
     per_allele: bool = False
+    chromosome: str = ""
+    neighbours: int = 0
 
     @property
     def scan(self) -> bool:
@@ -48,6 +52,16 @@ class Sizes:
     @property
     def files(self) -> list[int]:
         return sorted({size.file for size in self.analyses if size.file is not None})
+
+    @property
+    def has_windows(self) -> bool:
+        return any(size.neighbours for size in self.analyses)
+
+    def files_beside(self, files: Collection[int]) -> list[int]:
+        """The scanned files that share a chromosome with one of these."""
+        held = {(size.file, size.chromosome) for size in self.analyses if size.file is not None}
+        chromosomes = {chromosome for file, chromosome in held if file in files}
+        return sorted({file for file, chromosome in held if chromosome in chromosomes})
 
     def to_json(self) -> str:
         runs = [[len(list(run)), *astuple(size)] for size, run in groupby(self.analyses)]

@@ -83,7 +83,7 @@ def estimate_table(
         write_trait_file(Path(scratch, "traits"), table.people, columns)
         traits = TraitFile(Path(scratch, "traits"))
         roles.check_prevalence(estimation.prevalence, traits.info)
-        plan = make_plan(study, outcomes, traits)
+        plan = make_plan(study, outcomes, traits, ctmle=estimation.collaboration)
         data = StudyData(
             traits,
             {},

@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from targwas.config.estimation import CtmleConfig
 from targwas.config.study import StudyConfig
 from targwas.formats.genotypes.called import COUNTS, find_called_variants
 from targwas.formats.genotypes.variants import read_variant_table
@@ -19,10 +21,12 @@ from targwas.pipeline.runtime.stages import Count, Stage, write_stage
 from targwas.results import columns
 from targwas.results.writing import schema_of
 from targwas.study import roles
+from targwas.study.candidates import with_candidates
 from targwas.study.combinations import refuse_if_too_large
 from targwas.study.exposures import describe_cuts, members
 from targwas.study.flags import FEMALES_ONLY, MALES_ONLY, SEX_UNKNOWN, UNCERTAIN_CALLS, loses_people
 from targwas.study.model import Analysis, Exposure, Skip, Variant
+from targwas.study.neighbours import LOWEST_CALL_RATE
 from targwas.study.plan import Plan, make_plan, narrowed, sizes_of
 from targwas.study.plan_file import read_tasks, write_plan
 from targwas.study.scans import as_variants, described, find_scans, frequencies
@@ -41,6 +45,7 @@ def plan_study(
     traits: TraitFile,
     variant_tables: Mapping[int, Path],
     called: Sequence[Path],
+    ctmle: CtmleConfig | None = None,
 ) -> Plan:
     """A `gwas` reads the tables of its files, by number. Variants by name are among `called`."""
     refuse_if_too_large(study)
@@ -52,7 +57,7 @@ def plan_study(
             lambda at: read_variant_table(variant_tables[at]),
             study.variant_names,
         )
-    return make_plan(study, outcomes, traits, partial(named_variants, called), scans)
+    return make_plan(study, outcomes, traits, partial(named_variants, called), scans, ctmle)
 
 
 def named_variants(called: Sequence[Path], names: Sequence[str]) -> dict[str, Variant]:
@@ -116,7 +121,7 @@ def summary_of(plan: Plan, traits: TraitFile) -> Stage:
             for each in subgroups
         ),
     )
-    return Stage("Study", counts, (*plan.notes, *_notes(analyses)))
+    return Stage("Study", counts, (*plan.notes, *_notes(analyses), *_window_notes(analyses)))
 
 
 def _notes(analyses: Sequence[Analysis]) -> list[str]:
@@ -147,6 +152,17 @@ def _notes(analyses: Sequence[Analysis]) -> list[str]:
     return notes
 
 
+def _window_notes(analyses: Sequence[Analysis]) -> tuple[str, ...]:
+    windows = (each.candidates for each in analyses if each.candidates.window_bp)
+    notes = (
+        f"For each variant, ctmle chooses among the {each.max_neighbours:,} most correlated with "
+        f"it within {each.window_bp / 1000:,.10g} kb. Those with a call rate under "
+        f"{LOWEST_CALL_RATE:.0%} are not among them."
+        for each in windows
+    )
+    return tuple(islice(notes, 1))
+
+
 def plan_confirmation(
     first_plan: Path,
     pieces: Sequence[Path],
@@ -156,6 +172,7 @@ def plan_confirmation(
     p_column: str,
     q_threshold: float,
     by: str = "smaller",
+    ctmle: CtmleConfig | None = None,
 ) -> None:
     """Plan the hits among the screen's `tests` pieces."""
     is_hit = find_hits(pieces, p_column, q_threshold, by)
@@ -169,11 +186,11 @@ def plan_confirmation(
         start += len(table)
     analyses: list[Analysis] = []
     for task in read_tasks(first_plan, numbers=keys):
-        analyses += narrowed(task.analysis, keys[task.number])
+        analyses += narrowed(with_candidates(task.analysis, ctmle), keys[task.number])
     write_plan(files.plan, analyses, first_number=pq.read_metadata(first_plan).num_rows)
     files.sizes.write_text(sizes_of(analyses, traits).to_json())
     counts = (
         Count("tests in the screen", len(is_hit), "tests"),
         Count(f"hits at q ≤ {q_threshold:g}, to confirm", int(is_hit.sum()), "tests"),
     )
-    write_stage(files.summary, Stage("Screen", counts))
+    write_stage(files.summary, Stage("Screen", counts, _window_notes(analyses)))

@@ -10,6 +10,8 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
 
 from targwas.arrays import Ints
 from targwas.formats.genotypes.called import read_called_dosages, read_called_variants
@@ -22,6 +24,7 @@ from targwas.study.chunks import unit_range
 from targwas.study.data import StudyData
 from targwas.study.linkage import as_dosages
 from targwas.study.model import Scan, Variant
+from targwas.study.neighbours import Neighbourhoods
 from targwas.study.plan_file import Assignment, read_tasks
 from targwas.study.scans import VariantBlock, read_blocks
 
@@ -86,13 +89,16 @@ def open_study(inputs: SimpleNamespace, source: Mapping[str, Any]) -> PlannedStu
     traits = TraitFile(inputs.traits)
     files, tables = numbered(inputs, "genotypes"), numbered(inputs, "variants")
 
-    def blocks(scan: Scan, indices: Ints, dosages: bool = False) -> Iterator[VariantBlock]:
-        with GenotypeReader(
-            GenotypeFile.from_paths(files[scan.file]),
+    def open_rows(file: int, rows: Ints) -> GenotypeReader:
+        return GenotypeReader(
+            GenotypeFile.from_paths(files[file]),
             traits.people,
             call_threshold=source["call_threshold"],
-            variants=read_variant_table(tables[scan.file], indices.min(), indices.max() + 1),
-        ) as reader:
+            variants=read_variant_table(tables[file], rows.min(), rows.max() + 1),
+        )
+
+    def blocks(scan: Scan, indices: Ints, dosages: bool = False) -> Iterator[VariantBlock]:
+        with open_rows(scan.file, indices) as reader:
             yield from read_blocks(reader, scan, indices, dosages=dosages)
 
     called, people = inputs.called, traits.n_people
@@ -109,5 +115,11 @@ def open_study(inputs: SimpleNamespace, source: Mapping[str, Any]) -> PlannedStu
         partial(blocks, dosages=True),
         source["prevalence"],
         source.get("missing_outcomes", "drop"),
+        Neighbourhoods({at: partial(_places, path) for at, path in tables.items()}, open_rows),
     )
     return PlannedStudy(inputs.plans, data, calls, dosages)
+
+
+def _places(table: Path) -> pd.DataFrame:
+    with pq.ParquetFile(table, read_dictionary=["chromosome"]) as file:
+        return file.read(["chromosome", "position"]).to_pandas(ignore_metadata=True)

@@ -11,6 +11,7 @@ from targwas.simulation.replicates import Scenario, Target
 from targwas.simulation.seeds import digest
 from targwas.study.data import AnalysisData
 from targwas.study.labels import NO_VARIANT
+from targwas.study.model import Candidates
 from targwas.study.plan_file import read_tasks
 from targwas.study.problems import problems
 
@@ -35,7 +36,9 @@ class Planned:
 
 def planned_scenarios(study: PlannedStudy, numbers: range) -> Iterator[Planned]:
     for task in read_tasks(study.plans[0], units=numbers):
-        analysis, sample = task.analysis, AnalysisData(task.analysis, study.data)
+        # A variant is drawn without its neighbours, so ctmle has no window to choose from.
+        analysis = replace(task.analysis, candidates=Candidates(task.analysis.candidates.named))
+        sample = AnalysisData(analysis, study.data)
         names = tuple(treatment.name for treatment in sample.named)
         for outcome in analysis.outcomes[task.units.start : task.units.stop]:
             keys = [(NO_VARIANT, outcome, place) for place in range(len(analysis.estimands))]

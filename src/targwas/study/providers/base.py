@@ -14,11 +14,15 @@ from targwas.study.permutations import Permutation
 
 @dataclass(frozen=True)
 class Scope:
-    """An analysis, its n people as `rows` of the cohort, and a negative control's permutation."""
+    """An analysis, its n people as `rows` of the cohort, and a negative control's permutation.
+
+    When a scan's rows are `corrected`, `maf` has the minor allele frequency of each `unit`.
+    """
 
     analysis: Analysis
     rows: Ints | slice
     permutation: Permutation | None = None
+    maf: Floats | None = None
 
 
 @dataclass(frozen=True)
