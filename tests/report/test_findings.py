@@ -25,7 +25,7 @@ def test_a_sound_scan_opens_with_its_hits_and_no_warning(tmp_path):
     headline, leads = answer(study, [])
     assert headline.items[0] == ("2", "tests with p < 5e-8")
     first = as_rows(leads)[0]
-    assert (first["Treatments"], first["Joint p"]) == ("rs10", "3.7e-44")  # χ²₂ = 200, so p = e⁻¹⁰⁰
+    assert (first["Lead"], first["Joint p"]) == ("rs10", "3.7e-44")  # χ²₂ = 200, so p = e⁻¹⁰⁰
     assert first["Change"] == "T/T → T/C\nT/C → C/C\nDifference"
     assert first["Estimate (95% CI)"].startswith("0.50 (0.40, 0.60)\n")
     real, permuted = as_rows(controls_table(study))
@@ -115,8 +115,8 @@ def test_published_estimates_meet_their_own_change(tmp_path):
 
 
 def methods_of(tmp_path, keys):
-    c = Finished(tmp_path, null_scan(5), keys).config
-    return methods_blocks(c.study, c.estimation, c.pca, c.sieve, kinds={"ATE"}, components=4)
+    finished = Finished(tmp_path, null_scan(5), keys)
+    return methods_blocks(finished.study, finished.config.pca, 4)
 
 
 def test_the_methods_say_and_cite_only_what_was_done(tmp_path):

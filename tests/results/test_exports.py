@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from scipy import stats
 
 from targwas.pipeline.report.export import write_without_small_counts
 from targwas.results import streaming as tables
 from targwas.results.exports import targene as targene_summary
 from targwas.results.exports.gwas_ssf import write_gwas_ssf
-from tests.report.studies import AWKWARD_NAMES, Finished, joined, null_scan
+from tests.report.studies import AWKWARD_NAMES, Finished, joined, null_scan, per_allele, retyped
 
 MANDATORY = [
     "chromosome", "base_pair_location", "effect_allele", "other_allele", "beta", "standard_error",
@@ -143,3 +144,45 @@ def test_shareable_tables_take_no_column_that_is_not_known_to_be_safe(tmp_path):
     copies = tmp_path / "a.parquet", tmp_path / "a.tsv.gz"
     write_without_small_counts(tmp_path / "estimates.parquet", *copies)
     assert "n_twins" not in pd.read_parquet(copies[0])
+
+
+def test_the_per_allele_file_s_standard_error_gives_back_its_p_value(tmp_path):
+    scan = null_scan(60, "gout", hits=[(0, 60), (1, 0), (2, -4)])
+    tests, estimates = per_allele(scan, "odds_ratio")
+    # Calibration has moved each p-value away from Wald's.
+    estimates = estimates.assign(neg_log10_p=0.8 * estimates["neg_log10_p"], info=0.9)
+    files = exported(tmp_path, joined(scan, (tests, estimates)))
+    assert "1_gout.0_to_1.wtmle--glm.tsv.gz" in files
+    table = table_of(files["1_gout.per_allele.wtmle--glm.tsv.gz"])
+    assert list(table.columns[:8]) == MANDATORY
+    assert set(table["effect_allele"] + table["other_allele"]) == {"CT"}
+    np.testing.assert_allclose(table["beta"], estimates["estimate"], rtol=1e-6)
+    written = [-float(Decimal(p).log10()) for p in table["p_value"]]
+    implied = -stats.norm.logsf(abs(table["beta"]) / table["standard_error"]) - np.log(2)
+    np.testing.assert_allclose(written, estimates["neg_log10_p"], atol=1e-5)
+    np.testing.assert_allclose(implied / np.log(10), written, rtol=1e-5, atol=1e-5)
+    assert list(table["info"]) == [0.9] * 60
+    notes = yaml.safe_load(files["1_gout.per_allele.wtmle--glm.tsv.gz-meta.yaml"])["author_notes"]
+    assert "log odds ratio" in notes
+
+
+def test_each_scale_and_transform_is_named_in_gwas_ssf(tmp_path):
+    scan = null_scan(3)
+    ratios, logs = retyped(scan, "ATE", "risk_ratio"), retyped(scan, "ATE", transform="log")
+    index = yaml.safe_load(exported(tmp_path, joined(scan, ratios, logs))["index.yaml"])
+    assert {entry["file"]: entry["variants"] for entry in index if "0_to_1" in entry["change"]} == {
+        "1_bmi.0_to_1.wtmle--glm.tsv.gz": 3,
+        "1_bmi.0_to_1.risk_ratio.wtmle--glm.tsv.gz": 3,
+        "2_bmi_log.0_to_1.wtmle--glm.tsv.gz": 3,
+    }
+
+
+def test_an_estimand_of_one_change_has_targene_s_shape_and_keeps_the_released_one(tmp_path):
+    tests, estimates = null_scan(2, hits=[(0, 2)])
+    uniform = summary_of(tmp_path, (tests, estimates.drop(index=[1, 2])), {})
+    exact = yaml.safe_load((tmp_path / "exact.yaml").read_text(encoding="utf-8"))
+    assert exact[0]["TREATMENTS"] == {"rs1": "T/T => T/C"}
+    assert exact[0]["WTMLE_GLM_GLM"] == {"PVALUE": pytest.approx(math.exp(-4)), "EFFECT_SIZE": 0.1}
+    assert uniform[0]["TREATMENTS"] == [{"rs1": "T/T => T/C"}]
+    assert uniform[0]["WTMLE_GLM_GLM"]["COMPONENTS"][0]["EFFECT_SIZE"] == 0.1
+    assert exact[1] == uniform[1]

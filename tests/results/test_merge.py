@@ -137,6 +137,13 @@ def test_the_twin_loses_nothing(tmp_path_factory, names, numbers):
     assert [float(cell) for cell in twin_cells(folder, "number", numbers)] == numbers
 
 
+def test_each_scale_is_a_family_of_its_own(tmp_path):
+    rows = made_up_tests(90, scale=["difference", "risk_ratio", "odds_ratio"] * 30)
+    expected = by_family(rows, "p_value", ["estimator", "type", "scale"])
+    tests = merged(tmp_path, rows, Multiplicity("p_value"))
+    assert tests["q_value"].tolist() == pytest.approx(expected)
+
+
 def test_the_summary_counts_hits_gives_inflation_and_ranks_past_underflow(tmp_path):
     uniform = (np.arange(1001) + 0.5) / 1001
     rows = made_up_tests(1001, estimator="wtmle--glm", type="ATE", p_value=uniform)

@@ -1,7 +1,8 @@
 """Genes from a GTF or GFF3 file, plain or compressed, such as GENCODE's, Ensembl's or RefSeq's."""
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
@@ -73,8 +74,26 @@ def read_genes(path: str | Path) -> list[Gene]:
     return found
 
 
+def nearest_genes(
+    genes: Sequence[Gene], places: Iterable[tuple[str, float]]
+) -> Iterator[tuple[Gene, int] | None]:
+    """For each chromosome and position, the nearest coding gene and its distance, if any."""
+    coding: dict[str, list[Gene]] = defaultdict(list)
+    for gene in genes:
+        if gene.coding:
+            coding[gene.chromosome].append(gene)
+    for chromosome, at in places:
+        own = coding[chromosome] if at > 0 else []
+        apart = ((gene, int(max(gene.start - at, at - gene.end, 0))) for gene in own)
+        yield min(apart, key=lambda pair: pair[1], default=None)
+
+
 def _features(path: str | Path) -> Iterator[tuple[int, list[str]]]:
-    lines = (line for block in line_blocks(path) for line in block.decode().split("\n")[:-1])
+    lines = (
+        line
+        for block in line_blocks(path)
+        for line in block.decode(errors="replace").split("\n")[:-1]
+    )
     for number, line in enumerate(lines, 1):
         if line.startswith(("##FASTA", ">")):
             return

@@ -1,12 +1,20 @@
 """Tables that set a signal's tests side by side: per allele and joint, additive and ratio."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from targwas.formats.genes import Gene, nearest_genes
 from targwas.report.page import Block, Cell, PageTable, number, text
 from targwas.report.result_tables import p_cell, subject_cells, table_of
 from targwas.results.columns import DIFFERENCE_SCALE
-from targwas.results.display import change_text, counted, interval_texts, scale_words, shortened
+from targwas.results.display import (
+    change_text,
+    counted,
+    interval_texts,
+    scale_words,
+    shortened,
+    threshold_text,
+)
 from targwas.results.finished import FinishedStudy
 from targwas.results.signals import ADDITIVITY_LEVEL, Answer, Signal
 from targwas.results.streaming import Row
@@ -15,14 +23,16 @@ from targwas.results.tallies import Q_LEVEL
 _MOST_INTERACTIONS = 50
 
 
-def loci_table(study: FinishedStudy) -> PageTable:
+def loci_table(study: FinishedStudy, genes: Sequence[Gene] | None = None) -> PageTable:
     loci = [(signal, signal.locus) for signal in study.signals if signal.locus]
     rows = []
-    for signal, locus in loci:
+    places = [(locus["chromosome"], locus["position"]) for _, locus in loci]
+    for (signal, locus), nearest in zip(loci, nearest_genes(genes or (), places), strict=True):
         span = (locus["end"] - locus["start"]) / 1000
         rows.append(
-            subject_cells(signal.lead, placed=True)
+            subject_cells(signal.lead, placed=True, heading="Lead")
             | {
+                "Nearest gene": text(_gene_text(*nearest) if nearest else ""),
                 "Variants": number(f"{locus['n_variants']:,}", locus["n_variants"]),
                 "Span (kb)": number("" if math.isnan(span) else f"{span:,.0f}", span),
             }
@@ -31,12 +41,16 @@ def loci_table(study: FinishedStudy) -> PageTable:
         )
     rule = study.report.loci
     caption = (
-        f"A locus is a lead variant and the others with p ≤ {rule.p_threshold:g} that lie within "
+        f"A locus is a lead variant and the others with p ≤ {threshold_text(rule.p_threshold)} that lie within "
         f"{rule.window_kb:,} kb of it and have r² ≥ {rule.r2:g} with it in the cohort. A locus "
         "that several tests found stands once, at its strongest lead. loci.tsv.gz has every test's "
         "loci and their members."
-    )
+    ) + " The nearest gene codes for a protein, and need not be the cause." * bool(genes)
     return table_of("", rows, caption, "loci-table" if len(rows) > 10 else "")
+
+
+def _gene_text(gene: Gene, distance: int) -> str:
+    return gene.name + f" ({math.ceil(distance / 1000):,} kb)" * bool(distance)
 
 
 def _effect_cells(signal: Signal) -> dict[str, Cell]:
@@ -46,8 +60,7 @@ def _effect_cells(signal: Signal) -> dict[str, Cell]:
         found = [each.test["strength"] for each in signal.answers if each.test["type"] == kind]
         return p_cell(max(found, default=math.nan))
 
-    per_allele = signal.answer("PER_ALLELE")
-    rows = per_allele.components[:1] if per_allele else []
+    rows = [signal.per_allele] if signal.per_allele else []
     return {
         "Allele": text(*(shortened(row["case"]) for row in rows)),
         "Per allele (95% CI)": Cell(
@@ -68,16 +81,15 @@ def additivity_blocks(study: FinishedStudy) -> Iterator[Block]:
         "The test is of the second allele's effect less the first's, at "
         f"{ADDITIVITY_LEVEL} after Bonferroni's correction for {counted(len(looked), 'result')}."
     )
+    if any(signal.of_risks and not signal.in_risk for signal in looked):
+        rule += " A disease counts only if neither its risks nor its log odds can add up."
     if not odd:
         yield f"No significant variant departs from an additive effect. {rule}"
         return
     rows = []
     for signal, difference in odd:
-        joint = next(
-            a for a in signal.answers if a.test["estimand_id"] == difference["estimand_id"]
-        )
-        steps = [row for row in joint.components if row["type"] == "ATE"]
-        first, second = interval_texts(steps)[:2]
+        steps = signal.steps
+        first, second = interval_texts(steps)
         rows.append(
             subject_cells(signal.lead, placed=study.tests.is_scan)
             | {
@@ -91,8 +103,8 @@ def additivity_blocks(study: FinishedStudy) -> Iterator[Block]:
     caption = f"Here one effect for each allele misdescribes the variant. {rule}"
     if any(signal.in_risk for signal, _ in odd):
         caption += (
-            " Risks need not add up where log odds do: to test those, ask for the ATE with "
-            "scale: odds_ratio."
+            " Risks need not add up where log odds do: to test those, ask for PER_ALLELE too, or "
+            "for the ATE with scale: odds_ratio."
         )
     title = "Variants whose effect is not additive"
     yield table_of(title, rows, caption, "not-additive" if len(rows) > 10 else "")

@@ -13,6 +13,10 @@ from targwas.results.finished import FinishedStudy, Tests
 from targwas.results.tallies import GENOME_WIDE, Q_LEVEL
 
 _LEADS_SHOWN = 5
+_UNITS = {
+    "inverse_normal": "for an inverse normal trait, in standard deviations",
+    "log": "for a log trait, in natural logarithms",
+}
 
 #: A negative control is reported as failed if so many small p-values are this unlikely.
 _CONTROL_ALARM = 1e-3
@@ -54,6 +58,7 @@ def units(study: FinishedStudy) -> str:
     )
     return (
         "Effects are in the trait's units, or differences in risk"
+        + "".join(f"; {_UNITS[word]}" for word in sorted({*study.tests.digest.transforms.values()}))
         + f"; {named}" * bool(named)
         + f". Intervals are {intervals}."
     )
@@ -103,12 +108,17 @@ def _span(low: str, high: str) -> str:
 
 def warnings(study: FinishedStudy) -> Iterator[str]:
     tests = study.tests
-    yield from inflation_warnings(tests, polygenic=study.polygenic)
+    yield from inflation_warnings(study)
     yield from _control_warnings(study)
     if flagged := tests.digest.flagged_discoveries[tests.main]:
         yield (
-            f"Flags mark {flagged:,} of the discoveries: their intervals may mislead. "
-            "Flags, under Results, says what each means."
+            f"Flags mark {flagged:,} of the discoveries. "
+            "The table of flags, under Results, says what each means."
+        )
+    if extreme := tests.digest.flags[tests.main, "extreme_weights"]:
+        yield (
+            f"The weights for missing outcomes are extreme in {counted(extreme, 'test')}: a few of "
+            "the people measured stand for very many, and the estimate leans on the outcome model."
         )
     yield from _wald_warning(tests)
     if tests.estimation.screen and tests.estimators == tests.complete:

@@ -12,7 +12,9 @@ from targwas.estimators.choice import EstimatorName
 from targwas.estimators.methods import METHODS
 from targwas.learners.catalog import LEARNERS
 from targwas.report.page import Block, Notes
-from targwas.results.display import counted, listed
+from targwas.results.columns import DIFFERENCE_SCALE
+from targwas.results.display import counted, listed, scale_words, threshold_text
+from targwas.results.finished import FinishedStudy, Tests
 
 REFERENCES = {
     "targene": "Labayle O, Roskams-Hieter B, Slaughter J, et al. (2025). Semiparametric efficient "
@@ -30,6 +32,11 @@ REFERENCES = {
     "in Genetics and Molecular Biology 6(1).",
     "prevalence": "van der Laan MJ (2008). Estimation based on case-control designs with known "
     "prevalence probability. International Journal of Biostatistics 4(1).",
+    "partially linear": "Robinson PM (1988). Root-N-consistent semiparametric regression. "
+    "Econometrica 56(4), 931–954.",
+    "gamma": "Svishcheva GR, Axenovich TI, Belonogova NM, van Duijn CM, Aulchenko YS (2012). Rapid "
+    "variance components-based method for whole-genome association analysis. Nature Genetics "
+    "44(10), 1166–1170.",
     "saddlepoint": "Dey R, Schmidt EM, Abecasis GR, Lee S (2017). A fast and accurate algorithm to "
     "test for binary phenotypes and its application to PheWAS. American Journal of Human Genetics "
     "101(1), 37–49.",
@@ -41,9 +48,20 @@ REFERENCES = {
 }
 
 _ESTIMANDS = {
+    "PER_ALLELE": "per-allele effects",
     "CM": "counterfactual means",
     "ATE": "average effects",
-    "AIE": "average interaction effects (on the additive scale)",
+    "AIE": "average interaction effects",
+}
+_TRANSFORMS = {
+    "inverse_normal": "rank-based inverse normal scores (Blom's, with ties averaged)",
+    "log": "natural logarithms",
+}
+_OTHER_TOOLS = {"regenie", "LDAK"}
+_SCREENS = {
+    "smaller": "either test",
+    "per_allele": "the per-allele test",
+    "joint": "the joint test",
 }
 
 
@@ -59,30 +77,28 @@ class _Citations:
         return f"[{self.used.index(name) + 1}]"
 
 
-def methods_blocks(
-    study: StudyConfig,
-    estimation: EstimationConfig,
-    pca: PcaConfig,
-    sieve: SieveConfig,
-    *,
-    kinds: set[str],
-    components: int,
-) -> list[Block]:
-    """`kinds` are the types that were estimated, and `components` the PCs that were used."""
-    cite = _Citations()
+def methods_blocks(study: FinishedStudy, pca: PcaConfig, components: int) -> list[Block]:
+    """`components` is the number of PCs that were used."""
+    cite, tests = _Citations(), study.tests
     sentences = [
-        *_design(study, kinds, cite),
-        *_adjustment(study, pca, components),
-        *_estimation(estimation, cite),
-        *_inference(estimation, sieve, cite),
+        *_design(tests, cite),
+        *_estimands(tests, cite),
+        *_transforms(tests.digest.transforms),
+        *_adjustment(tests.design, pca, components),
+        *_scores(study, cite),
+        *_estimation(tests, cite),
+        *_tests(tests, cite),
+        *_corrections(tests.estimation, study.sieve, cite),
+        *_loci(study),
         "Because of linkage disequilibrium, an effect need not be that of the variant itself.",
     ]
     references = [REFERENCES[name] for name in cite.used]
     return [" ".join(sentences), Notes("References", references, numbered=True)]
 
 
-def _design(study: StudyConfig, kinds: set[str], cite: _Citations) -> Iterator[str]:
-    estimands = listed([words for kind, words in _ESTIMANDS.items() if kind in kinds]) or "effects"
+def _design(tests: Tests, cite: _Citations) -> Iterator[str]:
+    study = tests.design
+    named = [words for kind, words in _ESTIMANDS.items() if kind in tests.kinds]
     treatments = listed(study.treatment_names)
     if study.type == "gwas":
         variants = (
@@ -92,9 +108,8 @@ def _design(study: StudyConfig, kinds: set[str], cite: _Citations) -> Iterator[s
         treatments = f"{variants} in turn" + f", with {exposures}" * bool(exposures)
     yield (
         f"We used targwas {version('targwas')}, an implementation of the TarGene method "
-        f"{cite('targene')}, to estimate {estimands} of {treatments}."
+        f"{cite('targene')}, to estimate {listed(named) or 'effects'} of {treatments}."
     )
-    yield "Genotypes were treated as categories, so that no genetic model was assumed."
     for name, groups in study.quantiles.items():
         compared = (
             f", of which {listed(study.levels[name])} were compared" if name in study.levels else ""
@@ -102,6 +117,36 @@ def _design(study: StudyConfig, kinds: set[str], cite: _Citations) -> Iterator[s
         yield f"We cut {name} into {groups} quantile groups{compared}."
     if study.subgroups:
         yield f"Estimates were made within each of the subgroups {listed(list(study.subgroups))}."
+
+
+def _estimands(tests: Tests, cite: _Citations) -> Iterator[str]:
+    scales = {
+        kind: sorted({key.scale for key in tests.digest.series if key.type == kind})
+        for kind in _ESTIMANDS
+    }
+    if scales["PER_ALLELE"]:
+        odds = " or, for a binary trait, its log odds ratio" * (
+            "odds_ratio" in scales["PER_ALLELE"]
+        )
+        yield (
+            "The per-allele effect was the slope on the count or dosage of the minor allele in a "
+            f"partially linear model {cite('partially linear')}{odds}."
+        )
+    if tests.kinds != {"PER_ALLELE"}:
+        lead = "For the other estimands, genotypes" if scales["PER_ALLELE"] else "Genotypes"
+        yield f"{lead} were treated as categories, so that no genetic model was assumed."
+    for kind in ("ATE", "AIE"):
+        if scales[kind] and (kind == "AIE" or scales[kind] != [DIFFERENCE_SCALE]):
+            words = listed([f"the {scale_words(scale)} scale" for scale in scales[kind]])
+            yield f"The {_ESTIMANDS[kind]} were on {words}."
+    if any(scale != DIFFERENCE_SCALE for scale in scales["ATE"] + scales["AIE"]):
+        yield "Their ratios compared risks, or odds, that were averaged over the people."
+
+
+def _transforms(transforms: dict[str, str]) -> Iterator[str]:
+    for transform, words in _TRANSFORMS.items():
+        if traits := [trait for trait, own in transforms.items() if own == transform]:
+            yield f"We replaced {listed(traits)} by {words}."
 
 
 def _adjustment(study: StudyConfig, pca: PcaConfig, components: int) -> Iterator[str]:
@@ -127,11 +172,50 @@ def _adjustment(study: StudyConfig, pca: PcaConfig, components: int) -> Iterator
         yield f"Individual estimands were also adjusted for {listed(further)}."
 
 
-def _estimators(names: tuple[EstimatorName, ...], keys: EstimationConfig, cite: _Citations) -> str:
+def _scores(study: FinishedStudy, cite: _Citations) -> Iterator[str]:
+    def traits(kind: str) -> str:
+        used = study.scored(kind)["trait"].unique().tolist()
+        every = {key.trait for key in study.tests.digest.series} <= set(used)
+        return "each trait" if every else listed(used)
+
+    if len(polygenic := study.scored("polygenic")):
+        models = polygenic["model"].unique().tolist()
+        source = (
+            f"from {listed(models)}"
+            if set(models) <= _OTHER_TOOLS
+            else "predicted out of fold by a Bayesian whole-genome regression whose prior was "
+            "chosen on held-out people"
+        )
+        yield (
+            f"The outcome model of {traits('polygenic')} included a polygenic score, {source}, "
+            "with the tested chromosomes left out."
+        )
+        if (polygenic["shrinkage"] != 1).any():
+            yield (
+                "Estimates and variances were corrected for the shrinkage that relatives cause in "
+                f"such a score {cite('gamma')}."
+            )
+    if len(covariates := study.scored("covariates")):
+        learners = [
+            _learner(name, study.tests.estimation, cite) for name in covariates["model"].unique()
+        ]
+        yield (
+            f"The outcome model of {traits('covariates')} included its out-of-fold prediction from "
+            f"the confounders and covariates, by {listed(learners)}."
+        )
+
+
+def _learner(name: str, keys: EstimationConfig, cite: _Citations) -> str:
+    words, source = LEARNERS[name].words, LEARNERS[name].source
+    library = f" of {listed(keys.learners.sl.library)}" * (name == "sl")
+    return f"{words} {cite(source)}{library}" if source else words
+
+
+def _estimators(
+    names: tuple[EstimatorName, ...], keys: EstimationConfig, cite: _Citations, *, of_cells: bool
+) -> str:
     def learner(name: str) -> str:
-        words, source = LEARNERS[name].words, LEARNERS[name].source
-        library = f" of {listed(keys.learners.sl.library)}" * (name == "sl")
-        return f"{words} {cite(source)}{library}" if source else words
+        return _learner(name, keys, cite)
 
     def method(name: str) -> str:
         words = METHODS[name].words
@@ -140,42 +224,73 @@ def _estimators(names: tuple[EstimatorName, ...], keys: EstimationConfig, cite: 
     clauses = []
     for q, g in dict.fromkeys((name.outcome_learner, name.propensity_learner) for name in names):
         own = [n.method for n in names if (n.outcome_learner, n.propensity_learner) == (q, g)]
-        methods = f"{listed([method(name) for name in own])} {cite('tmle')}"
+        methods = "a regression of the trait's residuals on the genotype's"
+        if of_cells:
+            methods = f"{listed([method(name) for name in own])} {cite('tmle')}"
         both = f"{learner(q)} for the outcome and " + (f"{learner(g)} " if g != q else "")
-        clauses.append(f"{methods}, with {both}for the propensity")
+        clauses.append(f"{methods}, with {both}for the {'propensity' if of_cells else 'genotype'}")
     return "; and ".join(clauses)
 
 
-def _estimation(keys: EstimationConfig, cite: _Citations) -> Iterator[str]:
+def _estimation(tests: Tests, cite: _Citations) -> Iterator[str]:
+    keys, of_cells = tests.estimation, tests.kinds != {"PER_ALLELE"}
+
+    def fitted(names: tuple[EstimatorName, ...]) -> str:
+        return _estimators(names, keys, cite, of_cells=of_cells)
+
     if keys.screen:
+        both = {"PER_ALLELE", "ATE"} <= tests.kinds
         yield (
-            f"Every test was first made by {_estimators(keys.first_stage().names, keys, cite)}. "
-            f"Those with q ≤ {keys.screen.q_threshold:g} went on to a second stage, in which the "
-            f"others counted as p = 1 {cite('stages')}."
+            f"Every test was first made by {fitted(keys.first_stage().names)}. "
+            f"Those with q ≤ {keys.screen.q_threshold:g}"
+            + f" in {_SCREENS[keys.screen.by]} of their variant and trait" * both
+            + f" went on to a second stage, in which the others counted as p = 1 {cite('stages')}."
         )
     stage = "Second-stage estimates" if keys.screen else "Estimates"
-    yield f"{stage} came from {_estimators(keys.names, keys, cite)}."
-    if keys.positivity:
+    yield f"{stage} came from {fitted(keys.names)}."
+    if of_cells and "PER_ALLELE" in tests.kinds:
+        yield "The per-allele effect used the same learners, and needs no targeting step."
+    if of_cells and keys.positivity:
         yield (
             "A change was estimated only if each of its cells held at least "
             f"{100 * keys.positivity:g}% of the people analysed."
         )
-    if keys.propensity_bound:
+    if of_cells and keys.propensity_bound:
         yield f"Propensities were floored at {keys.propensity_bound:g}."
     if keys.prevalence:
         shares = listed([f"{100 * share:g}% for {name}" for name, share in keys.prevalence.items()])
         yield f"Cases and controls were weighted to a prevalence of {shares} {cite('prevalence')}."
-
-
-def _inference(keys: EstimationConfig, sieve: SieveConfig, cite: _Citations) -> Iterator[str]:
-    yield "Standard errors and 95% intervals came from the influence curve."
-    if keys.p_value == "wald":
-        yield "The changes of an estimand were tested jointly by Hotelling's T²."
-    else:
+    if keys.missing_outcomes == "weight":
         yield (
-            "The changes of an estimand were tested jointly by a score-type test calibrated for "
-            f"small cells, with a saddlepoint approximation in the tail {cite('saddlepoint')}."
+            "People whose trait was measured were weighted by the inverse of their estimated "
+            "probability of being measured, so that effects are those in the whole cohort. This "
+            "assumes that traits are missing at random given the treatments and covariates."
         )
+
+
+def _tests(tests: Tests, cite: _Citations) -> Iterator[str]:
+    of_cells = tests.kinds != {"PER_ALLELE"}
+    if tests.estimation.p_value == "wald":
+        yield "Standard errors, 95% intervals and Wald's p-values came from the influence curve."
+        if of_cells:
+            yield "The changes of an estimand were tested jointly by Hotelling's T²."
+        return
+    yield "Standard errors came from the influence curve."
+    if "PER_ALLELE" in tests.kinds:
+        yield (
+            "The per-allele effect was tested by a calibrated score test, with a saddlepoint "
+            f"approximation in the tail {cite('saddlepoint')}."
+        )
+    if of_cells:
+        yield (
+            "The changes of an estimand were tested jointly by a calibrated test of the cells' "
+            "doubly robust means, in which each cell has its own variance and a saddlepoint "
+            "approximation to its distribution."
+        )
+    yield "The 95% intervals were those that agree with the calibrated p-values."
+
+
+def _corrections(keys: EstimationConfig, sieve: SieveConfig, cite: _Citations) -> Iterator[str]:
     if sieve.enabled:
         yield (
             f"Results with p ≤ {sieve.p_threshold:g} were corrected for relatedness by the sieve "
@@ -183,10 +298,22 @@ def _inference(keys: EstimationConfig, sieve: SieveConfig, cite: _Citations) -> 
             f"distance up to {sieve.max_tau:g}, with the {sieve.plateau} rule for the plateau."
         )
     rule = "Bonferroni" if keys.multiple_testing == "bonferroni" else "Benjamini–Hochberg"
-    yield f"P-values were adjusted by the {rule} method within each estimator and estimand type."
+    yield (
+        f"P-values were adjusted by the {rule} method within each estimator, estimand type and "
+        "scale."
+    )
     controls = keys.negative_controls
     if controls.permute:
         yield (
             f"As negative controls we reran the study on {counted(controls.repeats, 'permutation')}"
             f" of {listed([f'each {kind}' for kind in controls.permute])}."
+        )
+
+
+def _loci(study: FinishedStudy) -> Iterator[str]:
+    rule = study.report.loci
+    if study.tests.locus_of:
+        yield (
+            f"Variants with p ≤ {threshold_text(rule.p_threshold)} were clumped into loci, at "
+            f"r² ≥ {rule.r2:g} in the cohort and within {rule.window_kb:,} kb of the lead."
         )

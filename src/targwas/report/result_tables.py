@@ -20,11 +20,11 @@ from targwas.results.finished import FinishedStudy
 from targwas.results.signals import Answer
 from targwas.results.streaming import Row
 from targwas.results.tallies import Q_LEVEL, Key, Series, pooled
-from targwas.study.analyses import SEX_UNKNOWN
+from targwas.study.flags import STUDY_FLAGS
 
 _MOST_LINES = 9
 MOST_TRAITS = 2000
-_MEANINGS = FLAGS | {SEX_UNKNOWN: "The variant is on chromosome X, and is not adjusted for sex."}
+_MEANINGS = FLAGS | STUDY_FLAGS
 
 
 def results_table(study: FinishedStudy, tests: pd.DataFrame, caption: str) -> PageTable:
@@ -45,21 +45,21 @@ def results_table(study: FinishedStudy, tests: pd.DataFrame, caption: str) -> Pa
 
 def signals_table(study: FinishedStudy, most: int, title: str, caption: str) -> PageTable:
     """The strongest signals, each with all its tests."""
-    rows = []
+    rows, heading = [], "Lead" if study.tests.is_scan else "Treatments"
     for signal in study.signals[:most]:
         flags = (flag for answer in signal.answers for flag in answer.test["flags"].split(";"))
         rows.append(
-            subject_cells(signal.lead, placed=study.tests.is_scan)
+            subject_cells(signal.lead, placed=study.tests.is_scan, heading=heading)
             | _answer_cells(study, signal.answers)
             | {"Note": text(signal.note), "Flags": text(*filter(None, dict.fromkeys(flags)))}
         )
     return table_of(title, rows, caption)
 
 
-def subject_cells(test: Row, *, placed: bool) -> dict[str, Cell]:
+def subject_cells(test: Row, *, placed: bool, heading: str = "Treatments") -> dict[str, Cell]:
     return {
         "Trait": text(test["trait"]),
-        "Treatments": text(treatments_text(test["type"], test["treatments"])),
+        heading: text(treatments_text(test["type"], test["treatments"])),
         "Position": text(position_text(test) * placed),
     }
 
@@ -73,6 +73,7 @@ def _answer_cells(study: FinishedStudy, answers: list[Answer]) -> dict[str, Cell
     """A line for each row of `estimates`; a test's own figures stand on its first line."""
     several = len({(key.type, key.scale) for key in study.tests.digest.series}) > 1
     lines: dict[str, list[str]] = defaultdict(list)
+    whole = _test_heading(study)
     for answer in answers:
         test, parts = answer.test, answer.components
         shown, rest = parts[:_MOST_LINES], len(parts) - _MOST_LINES
@@ -82,7 +83,7 @@ def _answer_cells(study: FinishedStudy, answers: list[Answer]) -> dict[str, Cell
             "Change": [*changes, *[f"and {rest} more"] * (rest > 0)],
             "Estimate (95% CI)": interval_texts(shown),
             "p": [p_text(part["strength"]) for part in shown],
-            "Joint p": [p_text(test["strength"])],
+            whole: [p_text(test["strength"])],
             "q": [q_text(_if_tested(test, "q_value"))],
         }
         for heading, texts in own.items():
@@ -92,7 +93,7 @@ def _answer_cells(study: FinishedStudy, answers: list[Answer]) -> dict[str, Cell
     keys = {
         "Estimate (95% CI)": first["estimate"],
         "p": -first["strength"],
-        "Joint p": -test["strength"],
+        whole: -test["strength"],
         "q": _if_tested(test, "q_value"),
     }
     return {heading: Cell(tuple(texts), keys.get(heading)) for heading, texts in lines.items()}
@@ -109,13 +110,18 @@ def _people_cells(study: FinishedStudy, test: Row) -> dict[str, Cell]:
     }
 
 
+def _test_heading(study: FinishedStudy) -> str:
+    return "Test's p" if "PER_ALLELE" in study.tests.kinds else "Joint p"
+
+
 def _second_p_value(study: FinishedStudy) -> tuple[str, str]:
-    """The heading and the column of the joint p-value to set beside the one in use."""
+    """The heading and the column of the test's p-value to set beside the one in use."""
+    heading = _test_heading(study)
     if study.sieve.enabled:
-        return "Joint p, no sieve", study.tests.p_values.column
+        return f"{heading}, no sieve", study.tests.p_values.column
     if study.tests.estimation.p_value == "wald":
-        return "Joint p, calibrated", "neg_log10_p"
-    return "Joint p, Wald", "neg_log10_p_wald"
+        return f"{heading}, calibrated", "neg_log10_p"
+    return f"{heading}, Wald", "neg_log10_p_wald"
 
 
 def p_cell(strength: float) -> Cell:

@@ -29,6 +29,7 @@ from targwas.report.result_tables import (
     results_table,
     traits_table,
 )
+from targwas.report.scores import score_blocks
 from targwas.results.cautions import skip_warnings
 from targwas.results.columns import DIFFERENCE_SCALE
 from targwas.results.display import kind_words, listed, scale_words
@@ -69,11 +70,7 @@ def study_page(
     genes: Sequence[Gene] | None = None,
 ) -> Page:
     tests = study.tests
-    kinds = {key.type for key in tests.digest.series}
-    methods = methods_blocks(
-        tests.design, tests.estimation, cohort.pca, study.sieve,
-        kinds=kinds, components=cohort.components,
-    )  # fmt: skip
+    methods = methods_blocks(study, cohort.pca, cohort.components)
     skips = tally_skips(skipped)
     cautions = [*skip_warnings(tests, skips), *_cohort_warnings(study, cohort)]
     sections = [
@@ -85,6 +82,7 @@ def study_page(
         PageSection("results", "Results", _results(study)),
         PageSection("effects", "Effects", list(_effects(study, details))),
         PageSection("estimators", "Estimators", list(_estimators(study))),
+        PageSection("scores", "Scores", list(score_blocks(study.scores))),
         PageSection("structure", "Ancestry", list(_structure(cohort, details))),
         PageSection("relatedness", "Relatedness", list(_relatedness(study, cohort, curves))),
         PageSection(
@@ -198,11 +196,13 @@ def _curves(study: FinishedStudy, keys: list[Key]) -> Iterator[qq.QQSeries]:
 def _loci(study: FinishedStudy, details: Details, genes: Sequence[Gene] | None) -> Iterator[Block]:
     if not study.tests.locus_of:
         return
-    yield loci_table(study)
+    yield loci_table(study, genes)
     if details.regions:
         yield (
             "Below, each point is a variant near one of the strongest loci, coloured by its r² "
             "with the lead (the diamond). The dashed line is p = 5e-8."
+            + f" The p-values are the screen's, by {study.tests.complete[0]}."
+            * (study.tests.main not in study.tests.complete)
             + (
                 " Set report.genes to a GTF or GFF3 file to see the genes."
                 if genes is None
@@ -225,7 +225,7 @@ def _results(study: FinishedStudy) -> list[Block]:
     extent = f"The top {len(tests.top):,} of {total:,}" if total > len(tests.top) else "All results"
     caption = (
         f"{extent} by {tests.main}; tests.tsv.gz and estimates.tsv.gz hold every estimator's. "
-        "The joint p and q test all of a row's changes together. A difference is the second "
+        "A test's p and q take all of a row's changes together. A difference is the second "
         "allele's effect less the first's. Click a heading to sort; a cell of several lines sorts "
         "by its first. "
     ) + units(study)

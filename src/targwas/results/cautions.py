@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 
 from targwas.results.display import listed
-from targwas.results.finished import Tests
+from targwas.results.finished import FinishedStudy, Tests
 from targwas.results.inflation import inflation_margin
 from targwas.results.skips import SkipTally
+from targwas.results.tallies import Key
 
 
 def skip_warnings(tests: Tests, skips: SkipTally) -> Iterator[str]:
@@ -40,33 +41,43 @@ def _percent(share: float) -> str:
     return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
-def inflation_warnings(tests: Tests, *, polygenic: bool) -> Iterator[str]:
-    """`polygenic` says whether the outcome models had a polygenic score."""
+def inflation_warnings(study: FinishedStudy) -> Iterator[str]:
+    tests = study.tests
     if not tests.is_genome_wide:
         return
     series = tests.overview
 
-    def beyond(sign: int) -> str:
+    def beyond(sign: int) -> list[Key]:
         far = [k for k, s in series.items() if sign * (s.inflation - 1) > inflation_margin(len(s))]
-        far.sort(key=lambda key: -sign * series[key].inflation)
-        titles = tests.titles
-        return listed([f"{titles[key]} (λ = {series[key].inflation:.2f})" for key in far], 4)
+        return sorted(far, key=lambda key: -sign * series[key].inflation)
 
-    if inflated := beyond(+1):
+    def named(keys: list[Key]) -> str:
+        return listed([f"{tests.titles[key]} (λ = {series[key].inflation:.2f})" for key in keys], 4)
+
+    by_mend: dict[str, list[Key]] = {}
+    scored = set(study.scored("polygenic")["trait"])
+    for key in beyond(+1):
+        by_mend.setdefault(_mend(study, key.trait in scored), []).append(key)
+    for mend, keys in by_mend.items():
         yield (
-            f"P-values are inflated for {inflated}. Many small real effects do this, and so do "
-            f"relatives and ancestry that the PCs miss. {_mend(tests, polygenic)}"
+            f"P-values are inflated for {named(keys)}. Many small real effects do this, and so do "
+            f"relatives and ancestry that the PCs miss. {mend}"
         )
     if deflated := beyond(-1):
-        yield f"P-values are larger than chance would give for {deflated}: power is being lost."
+        yield (
+            f"P-values are larger than chance would give for {named(deflated)}: power is being "
+            "lost."
+        )
 
 
-def _mend(tests: Tests, polygenic: bool) -> str:
-    if tests.p_values.corrected:
+def _mend(study: FinishedStudy, scored: bool) -> str:
+    if study.sieve.enabled:
         return "λ is taken before the sieve, which corrects only the smaller p-values."
-    if polygenic:
+    if scored:
         return "The polygenic score allows for relatives; more PCs (pca.components) may help."
+    tried = study.scores["score"].eq("polygenic").any()
     return (
-        "Nothing in this run corrects for relatedness, so some discoveries may be false: set "
-        "scores.polygenic or sieve.enabled, or use more PCs (pca.components)."
+        "Nothing corrects these for relatedness, so some discoveries may be false: set "
+        + "scores.polygenic or " * (not tried)
+        + "sieve.enabled, or use more PCs (pca.components)."
     )

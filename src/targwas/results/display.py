@@ -28,6 +28,11 @@ def p_text(neg_log10_p: float) -> str:
     return f"1.0e-{exponent - 1}" if mantissa == 10 else f"{mantissa}e-{exponent}"
 
 
+def threshold_text(p: float) -> str:
+    """`5e-8`, as geneticists write it."""
+    return f"{p:g}".replace("e-0", "e-")
+
+
 def q_text(q: float) -> str:
     return "<1e-300" if q < 1e-300 else p_text(-math.log10(q))
 

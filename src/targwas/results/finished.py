@@ -1,7 +1,7 @@
 """A finished study as the summary, the report and the exports read it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -66,6 +66,11 @@ class Tests:
         return digest_tests(self.path, self.p_values, top=top, scan=self.is_scan)
 
     @cached_property
+    def kinds(self) -> set[str]:
+        """The types of estimand with any result."""
+        return {key.type for key in self.digest.series}
+
+    @cached_property
     def estimators(self) -> list[str]:
         """Those with any result, in the config's order, and then a screen's.
 
@@ -79,7 +84,7 @@ class Tests:
     @cached_property
     def collaborative(self) -> list[str]:
         names = self.estimation.names
-        return [name.label for name in names if getattr(name.record, "collaborative", False)]
+        return [name.label for name in names if name.record.collaborative]
 
     @property
     def main(self) -> str:
@@ -100,8 +105,7 @@ class Tests:
     @cached_property
     def titles(self) -> dict[Key, str]:
         """Each series' trait and, unless it holds a study's only kind of effect, its test."""
-        kinds = {key.type for key in self.digest.series}
-        usual = None if "PER_ALLELE" in kinds else ("ATE", DIFFERENCE_SCALE)
+        usual = None if "PER_ALLELE" in self.kinds else ("ATE", DIFFERENCE_SCALE)
         return {
             key: key.trait
             + f": {kind_words(key.type, key.scale)}" * ((key.type, key.scale) != usual)
@@ -173,18 +177,31 @@ def _near(test: pd.Series, leads: pd.DataFrame) -> bool:
 
 @dataclass(frozen=True)
 class FinishedStudy:
-    """`polygenic` says whether the outcome models had a polygenic score."""
+    """`score_paths` are the tables that describe the scores in the outcome models."""
 
     tests: Tests
     estimates_path: Path
     sieve: SieveConfig
     report: ReportConfig
     controls_path: Path | None = None
-    polygenic: bool = False
+    score_paths: Sequence[Path] = ()
 
     @property
     def disclosure(self) -> Disclosure:
         return Disclosure(self.report.hide_small_counts)
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """A row for each score, with its `trait` named as in the results."""
+        if not self.score_paths:
+            return pd.DataFrame(columns=["trait", "score", "model", "used"])
+        rows = pd.concat(map(read_whole, self.score_paths), ignore_index=True)
+        transforms = [self.tests.digest.transforms.get(name, "") for name in rows["outcome"]]
+        return rows.assign(trait=trait_labels(rows.assign(transform=transforms)))
+
+    def scored(self, kind: str) -> pd.DataFrame:
+        """The `polygenic` or `covariates` scores that were used."""
+        return self.scores[self.scores["score"].eq(kind) & self.scores["used"].astype(bool)]
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -256,9 +273,9 @@ def open_results(
     estimates: Path,
     controls: Path | None = None,
     loci: Path | None = None,
+    scores: Sequence[Path] = (),
 ) -> FinishedStudy:
     p_values = p_values_in_use(settings.estimation, sieve=settings.sieve.enabled)
     top = settings.report.top_results
     joint = Tests(tests, settings.study, settings.estimation, p_values, top, loci)
-    polygenic = bool(getattr(getattr(settings, "scores", None), "polygenic", False))
-    return FinishedStudy(joint, estimates, settings.sieve, settings.report, controls, polygenic)
+    return FinishedStudy(joint, estimates, settings.sieve, settings.report, controls, scores)

@@ -9,6 +9,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import pandas as pd
+from scipy.special import log_ndtr
 
 from targwas.results.columns import DIFFERENCE_SCALE
 from targwas.results.streaming import Row
@@ -54,18 +55,32 @@ class Signal:
         return min(rows, key=lambda row: order.index(row["scale"]), default=None)
 
     @property
-    def in_risk(self) -> bool:
+    def steps(self) -> list[Row]:
+        """The two changes of the allelic difference."""
+        own = (each.components for each in self.answers)
+        rows = next((rows for rows in own if any(row is self.difference for row in rows)), [])
+        return [row for row in rows if row["type"] == "ATE"][:2]
+
+    @property
+    def of_risks(self) -> bool:
         """Whether the allelic difference is one of risks."""
         row = self.difference
-        binary = row is not None and not pd.isna(row["min_cell_cases"])
-        return binary and row is not None and row["scale"] == DIFFERENCE_SCALE
+        return bool(row and row["scale"] == DIFFERENCE_SCALE and pd.notna(row["min_cell_cases"]))
+
+    @property
+    def per_allele(self) -> Row | None:
+        """The row of `estimates`."""
+        rows = (row for answer in self.answers for row in answer.components)
+        return next((row for row in rows if row["type"] == "PER_ALLELE"), None)
+
+    @property
+    def in_risk(self) -> bool:
+        """Whether nothing tells if the log odds add up."""
+        return self.of_risks and self.per_allele is None
 
     @property
     def note(self) -> str:
         return "not additive" + " in risk" * self.in_risk if self.additive is False else ""
-
-    def answer(self, kind: str) -> Answer | None:
-        return next((each for each in self.answers if each.test["type"] == kind), None)
 
 
 def showing_order(kind: str, scale: str) -> tuple[int, bool, str]:
@@ -128,6 +143,31 @@ def _with_additivity(signals: list[Signal]) -> list[Signal]:
     looks = sum(row is not None for row in differences)
     bar = math.log10(max(looks, 1) / ADDITIVITY_LEVEL)
     return [
-        signal if row is None else replace(signal, additive=bool(row["strength"] < bar))
+        signal
+        if row is None
+        else replace(signal, additive=min(row["strength"], _beyond_log_odds(signal, row)) < bar)
         for signal, row in zip(signals, differences, strict=True)
     ]
+
+
+def _beyond_log_odds(signal: Signal, difference: Row) -> float:
+    """−log10 p against the hypothesis that a disease's log odds add up; infinite for others.
+
+    Risks then need not. But the logistic curve's slope changes by a factor of at most exp|β| over
+    a step β, so the second allele's risk difference over the first's lies within exp(±β). This is
+    Wald's test of the nearer end of that range, with β at the far end of its interval.
+    """
+    if not signal.of_risks or signal.per_allele is None:
+        return math.inf
+    first, second = signal.steps
+    v1, v2, v = (row["std_error"] ** 2 for row in (first, second, difference))
+    covariance = (v1 + v2 - v) / 2
+    beta = min(max(abs(signal.per_allele[end]) for end in ("ci_low", "ci_high")), 20)
+    scores = []
+    for ratio in (math.exp(-beta), math.exp(beta)):
+        variance = v2 - 2 * ratio * covariance + ratio**2 * v1
+        gap = second["estimate"] - ratio * first["estimate"]
+        scores.append(gap / math.sqrt(variance) if variance > 0 else 0)
+    if not scores[0] * scores[1] > 0:
+        return 0
+    return -float(log_ndtr(-min(map(abs, scores))) + math.log(2)) / math.log(10)

@@ -76,6 +76,7 @@ class Digest:
     `flags` counts tests by estimator and flag; `flagged_discoveries` and `wald_only` by estimator.
     The latter are the tests that pass 5e-8 by the Wald p-value and fail by the calibrated one.
     `people` and `averaged` are the ranges of `n` and of `n_averaged`.
+    `transforms` has the transform of each outcome that has one.
     """
 
     series: dict[Key, Series]
@@ -87,6 +88,7 @@ class Digest:
     wald_only: Counter[str]
     people: tuple[int, int]
     averaged: tuple[int, int]
+    transforms: dict[str, str]
 
     def of(self, estimator: str) -> dict[Key, Series]:
         """The series of one estimator that hold tests, which those of CMs do not."""
@@ -118,6 +120,7 @@ def digest_tests(
     flagged, wald_only = Counter[str](), Counter[str]()
     sizes: list[int] = []
     cohorts: list[int] = []
+    transforms: dict[str, str] = {}
     for rows in batches(path, columns, {"permuted": permuted} if permuted else None):
         rows["trait"], rows["strength"] = trait_labels(rows), p_values.strength(rows)
         _tally(tallies, rows, p_values)
@@ -135,10 +138,14 @@ def digest_tests(
         sizes += [int(rows["n"].min()), int(rows["n"].max())]
         averaged = rows["n_averaged"].fillna(rows["n"])
         cohorts += [int(averaged.min()), int(averaged.max())]
+        changed = rows.loc[rows["transform"] != "", ["outcome", "transform"]].drop_duplicates()
+        transforms.update(zip(changed["outcome"], changed["transform"], strict=True))
     series = {key: _finished(tallies.pop(key), p_values) for key in list(tallies)}
     leads = _one_a_locus(peaks) if scan else strongest
     people, whole = ((min(n, default=0), max(n, default=0)) for n in (sizes, cohorts))
-    return Digest(series, strongest, leads, extents, flags, flagged, wald_only, people, whole)
+    return Digest(
+        series, strongest, leads, extents, flags, flagged, wald_only, people, whole, transforms
+    )
 
 
 def places_by_key(rows: pd.DataFrame) -> dict[Key, Ints]:

@@ -22,8 +22,9 @@ from targwas.results.writing import write_table
 from targwas.study.model import Scan
 from targwas.study.plan_file import read_tasks
 
-#: A regional plot reaches at least this far to each side of the lead, and this far past its locus.
-_LEAST_REACH_BP, _MARGIN = 250_000, 1.25
+#: A regional plot reaches to each side of the lead by this much, and by more where that shows
+#: fewer than `_ENOUGH` variants, or less than `_MARGIN` times the locus.
+_LEAST_REACH_BP, _SPARSE_REACH_BP, _ENOUGH, _MARGIN = 250_000, 2_000_000, 40, 1.25
 
 
 class ScannedCalls:
@@ -65,27 +66,33 @@ def write_loci(
 def neighbourhoods(
     tests: Tests, study: PlannedStudy, pieces: Sequence[Path]
 ) -> tuple[Neighbourhood, ...]:
-    """The tests around each of the strongest loci, with their r² to its lead."""
+    """The tests around each of the strongest loci, by an estimator that made them all."""
     loci = tests.locus_of
     leads = [t for t in tests.distinct if t["estimand_id"] in loci and t["position"] > 0]
-    spans = [(lead, _span(loci[lead["estimand_id"]])) for lead in leads[:MOST_REGIONS]]
-    if not spans:
+    widest = [
+        (lead, _span(loci[lead["estimand_id"]], _SPARSE_REACH_BP)) for lead in leads[:MOST_REGIONS]
+    ]
+    if not widest or not tests.complete:
         return ()
 
     def near_any(rows: pd.DataFrame) -> pd.Series:
-        masks = [_around(rows, lead, span) for lead, span in spans]
+        masks = [_around(rows, lead, span) for lead, span in widest]
         return pd.Series(np.any(masks, axis=0), rows.index)
 
-    rows = scan_rows(tests.path, tests.p_values, tests.main, near_any)
+    rows = scan_rows(tests.path, tests.p_values, tests.complete[0], near_any)
     linkage = CohortLinkage(ScannedCalls(study, pieces, rows))
-    return tuple(
-        _neighbourhood(rows[_around(rows, lead, span)], lead, span, linkage) for lead, span in spans
-    )
+    found = []
+    for lead, wide in widest:
+        apart = (rows["position"][_around(rows, lead, wide)] - lead["position"]).abs()
+        reach = np.clip(1.05 * apart.nsmallest(_ENOUGH).max(), _LEAST_REACH_BP, _SPARSE_REACH_BP)
+        span = _span(loci[lead["estimand_id"]], reach)
+        found.append(_neighbourhood(rows[_around(rows, lead, span)], lead, span, linkage))
+    return tuple(found)
 
 
-def _span(locus: Row) -> tuple[int, int]:
+def _span(locus: Row, least_reach: float) -> tuple[int, int]:
     furthest = max(locus["position"] - locus["start"], locus["end"] - locus["position"])
-    reach = max(_LEAST_REACH_BP, _MARGIN * furthest)
+    reach = max(least_reach, _MARGIN * furthest)
     return max(int(locus["position"] - reach), 0), int(locus["position"] + reach)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
@@ -17,7 +18,7 @@ from targwas.report.details import CellMean, Details, Interaction, PCDensities, 
 from targwas.results.finished import Tests
 from targwas.results.streaming import Row, rows_where
 from targwas.scan.engine import analyse_traits
-from targwas.study.model import Variant
+from targwas.study.model import RECORDED_SEX, Variant
 from targwas.study.problems import Problem
 
 
@@ -30,7 +31,7 @@ def write_details(
     crossed = crossed.drop_duplicates(["trait", "treatments"]).head(
         0 if tests.main in tests.collaborative else details.MOST_INTERACTIONS
     )
-    distinct = tests.featured(["ATE", "AIE", "CM"], 50).drop_duplicates("treatments")
+    distinct = tests.featured(["PER_ALLELE", "ATE", "AIE", "CM"], 50).drop_duplicates("treatments")
     ids = list(
         dict.fromkeys([*distinct["estimand_id"][: details.MOST_VARIANTS], *crossed["estimand_id"]])
     )
@@ -60,8 +61,8 @@ def cell_means(
 ) -> Interaction:
     """The CM of each cell of the components in `estimated`, which are rows of `estimates`."""
     kept = set(zip(estimated["control"], estimated["case"], strict=True))
-    components = zip(problem.changes, problem.estimand.components, strict=True)
-    cells = sorted({cell for change, part in components if change in kept for cell in part.cells})
+    parts = [part for change, part in problem.contrasts.items() if change in kept]
+    cells = sorted({cell for part in parts for cell in part.cells})
     estimands = [JointEstimand((counterfactual_mean(cell),)) for cell in cells]
     tables = analyse_traits(
         problem.treatments, [problem.outcome], estimands, problem.adjustment, settings
@@ -80,9 +81,8 @@ def cell_means(
         tuple(labels[code] for code in sorted({cell[place] for cell in cells}))
         for place, labels in enumerate(problem.labels)
     )
-    return Interaction(
-        trait, tuple(source.name for source in problem.sources), levels, tuple(means)
-    )
+    names = ("sex" if each.name == RECORDED_SEX else each.name for each in problem.sources)
+    return Interaction(trait, tuple(names), levels, tuple(means))
 
 
 def _cell_mean(row: Row, levels: list[str]) -> CellMean:
@@ -99,5 +99,6 @@ def genotype_densities(problems: Iterable[Problem]) -> tuple[PCDensities, ...]:
         for source, calls in zip(problem.sources, problem.treatments, strict=True):
             wanted = source.name not in by_variant and len(by_variant) < details.MOST_VARIANTS
             if isinstance(source, Variant) and wanted:
-                by_variant[source.name] = pc_densities(source.name, calls, source.labels, pcs)
+                nearest = np.rint(calls)  # the per-allele effect has dosages
+                by_variant[source.name] = pc_densities(source.name, nearest, source.labels, pcs)
     return tuple(density for densities in by_variant.values() for density in densities)

@@ -33,7 +33,7 @@ def write_summary(
     study: FinishedStudy, skipped: Path, stages: Sequence[Path], summary: Path
 ) -> None:
     tests, skips = study.tests, tally_skips(skipped)
-    cautions = [*skip_warnings(tests, skips), *inflation_warnings(tests, polygenic=study.polygenic)]
+    cautions = [*skip_warnings(tests, skips), *inflation_warnings(study)]
     blocks = [
         *(stage_lines(read_stage(path)) for path in stages),
         _test_lines(tests),

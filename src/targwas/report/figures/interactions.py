@@ -24,7 +24,7 @@ def interaction_plot(interactions: Sequence[Interaction], disclosure: Disclosure
         hidden |= len(cells) < len(interaction.cells)
         crowded |= _panel(axes, interaction, cells) > _MOST_LINES
     caption = (
-        "The trait's mean, or risk, had everyone been in each cell, with its 95% interval. "
+        "The trait's mean, or risk, had everyone been in each cell, with its 95% Wald interval. "
         "Parallel lines mean that the effects add up. Only the cells of the changes that were "
         "estimated are drawn."
         + f" Cells with 1 to {SMALL} people, cases or controls are hidden." * hidden

@@ -196,6 +196,6 @@ def _name_leads(axes: Axes, genome: Genome, leads: pd.DataFrame, ceiling: float)
             named.append(x)
             side = "left" if x < 0.06 else "right" if x > 0.94 else "center"
             axes.annotate(
-                label(shortened(name.split(";")[0]), 24), (x, y), xytext=(0, 5),
+                label(shortened(name.split(";")[0]), 24), (x, y), xytext=(0, 6.5),
                 textcoords="offset points", ha=side, fontsize=8, color=INK,
             )  # fmt: skip
