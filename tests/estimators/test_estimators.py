@@ -163,7 +163,7 @@ def spied(methods, outcomes, calls, adjustment):
 @pytest.mark.parametrize("place", [0, 1])
 def test_no_fold_is_predicted_by_a_fit_that_saw_it(place):
     calls, outcomes, adjustment = simulate(3, 600, 1, missing=0.05)
-    tables, q, g = spied(METHODS[3:], [outcomes[place]], calls, adjustment)
+    tables, q, g = spied(METHODS[3:6], [outcomes[place]], calls, adjustment)
     for spy in (q, g):
         assert len(spy.fits) == 3
         assert all(not seen & predicted for seen, predicted in spy.fits)

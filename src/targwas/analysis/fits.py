@@ -1,7 +1,7 @@
 """What the compiled and the readable path both hand over: fitted nuisances for m analyses."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -41,7 +41,10 @@ class Estimates:
 
 @dataclass(frozen=True)
 class Fits:
-    """`estimate(fluctuation, analyses, signs, curves)` targets the contrasts `signs` (p, K)."""
+    """`estimate(fluctuation, analyses, signs, curves)` targets the contrasts `signs` (p, K).
+
+    `notes` are columns of text for every row.
+    """
 
     cells: list[Cell]
     census: Census
@@ -49,6 +52,7 @@ class Fits:
     means: CellMeans
     collinear: Mask
     estimate: Callable[[Fluctuation, Ints, Floats, bool], Estimates]
+    notes: dict[str, str] = field(default_factory=dict)
 
     def contrasts(
         self,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from targwas.analysis.collaborative import fit_collaboratively
 from targwas.analysis.fits import Fits, Keys, Support
 from targwas.analysis.numbered import WHOLE, TableBuilder
 from targwas.analysis.readable import OutcomeAnalysis, TreatmentSet
@@ -26,6 +27,7 @@ class Inquiry:
         self, treatments: TreatmentSet, outcome: Outcome, estimands: Sequence[JointEstimand]
     ) -> None:
         self.estimands, self._settings = estimands, treatments.settings
+        self._treatments, self._outcome = treatments, outcome
         self._analysis = OutcomeAnalysis(treatments, outcome)
         named = named_cells(each for estimand in estimands for each in estimand.contrasts)
         census = self._analysis.census(named)
@@ -69,5 +71,8 @@ class Inquiry:
         return signs[np.asarray(self.support.kept[index][0])]
 
     def _fit(self, index: int, estimator: Estimator) -> Fits:
-        self._analysis.require_identified(self._cells, self._signs(index))
-        return self._analysis.fit(estimator, self._cells)
+        cells, signs = self._cells, self._signs(index)
+        if estimator.collaborative:
+            return fit_collaboratively(self._treatments, self._outcome, estimator, cells, signs)
+        self._analysis.require_identified(cells, signs)
+        return self._analysis.fit(estimator, cells)

@@ -10,6 +10,7 @@ from targwas.analysis.fits import Estimates, Fits
 from targwas.arrays import Codes, Floats, Ints
 from targwas.errors import NotEstimableError
 from targwas.estimators.choice import Estimator, Settings
+from targwas.estimators.collaborative.influence import fitting_influence
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import Cell
 from targwas.estimators.methods import Fluctuation
@@ -128,7 +129,8 @@ class OutcomeAnalysis:
             (membership & (propensity < floor)).sum(axis=1)[None],
         )
         collinear = self._layout()[0].basis.rank < sample.features.numeric.shape[1]
-        estimate = partial(_estimate, sample, nuisance, self._treatments.codes.shape[1])
+        fitting = fitting_influence(sample, cells, nuisance) if estimator.collaborative else None
+        estimate = partial(_estimate, sample, nuisance, fitting, self._treatments.codes.shape[1])
         if crossed and not isinstance(estimator.propensity_learner, Glm):
             borne_out = recalibrated(sample, membership, nuisance.propensity)
             nuisance = replace(nuisance, propensity=np.maximum(borne_out, floor))
@@ -179,6 +181,7 @@ class OutcomeAnalysis:
 def _estimate(
     sample: Sample,
     nuisance: Nuisance,
+    fitting: Floats | None,
     people: int,
     fluctuation: Fluctuation,
     analyses: Ints,
@@ -187,6 +190,8 @@ def _estimate(
 ) -> Estimates:
     components = [estimate_component(fluctuation, row, sample, nuisance) for row in signs]
     curves = np.array([component.influence_curve for component in components])
+    if fitting is not None:
+        curves += signs @ fitting
     everyone = None
     if with_curves:
         everyone = np.full((1, len(signs), people), np.nan)

@@ -68,7 +68,7 @@ def record_results(
         for estimator in estimators:
             found = fits.contrasts(estimator, analyses, signs, estimand.scale)
             shared = {"estimand": index, "estimator": estimator.label, "n": fits.census.n[analyses]}
-            shared["n_averaged"] = fits.census.averaged[analyses]
+            shared |= {"n_averaged": fits.census.averaged[analyses], **fits.notes}
             for column, (component, mix) in enumerate(zip(components, reported, strict=True)):
                 cells = np.ix_(analyses, np.abs(mix) @ np.abs(signs) > 0)
                 tables.add(

@@ -45,6 +45,10 @@ class Estimator:
         return METHODS[self.method].cross_validated
 
     @property
+    def collaborative(self) -> bool:
+        return METHODS[self.method].collaborative
+
+    @property
     def fluctuation(self) -> Fluctuation:
         return METHODS[self.method].fluctuation
 

@@ -42,4 +42,5 @@ METHODS = {
     "cvtmle": Method(Fluctuation.CLEVER, _TMLE, cross_validated=True),
     "cvwtmle": Method(Fluctuation.SIGN, _WTMLE, cross_validated=True),
     "cvose": Method(Fluctuation.NONE, _ONE_STEP, cross_validated=True),
+    "ctmle": Method(Fluctuation.CLEVER, f"collaborative {_TMLE}", collaborative=True),
 }

@@ -29,7 +29,11 @@ def log_probabilities(design: Floats, coefficients: Floats, offset: Floats | flo
 
 
 def multinomial(
-    design: Floats, labels: Ints, weights: Floats, offset: Floats | float = 0.0
+    design: Floats,
+    labels: Ints,
+    weights: Floats,
+    offset: Floats | float = 0.0,
+    tolerance: float = TOLERANCE,
 ) -> Floats:
     """Coefficients (classes − 1, p) by Newton's method with step halving.
 
@@ -48,7 +52,7 @@ def multinomial(
         score = ((observed[1:] - fitted) * weights) @ design
         step = solve_information(_information(design, fitted, weights), score.ravel())
         step = step.reshape(score.shape)
-        if np.vdot(score, step) < TOLERANCE:
+        if np.vdot(score, step) < tolerance:
             break
         for _ in range(60):
             trial, fitted = evaluate(coefficients + step)
