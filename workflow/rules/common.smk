@@ -11,10 +11,9 @@ from snakemake.iocontainers import InputFiles
 
 from targwas.config.load import load_config
 from targwas.config.section import is_remote
-from targwas.errors import InputError
+from targwas.errors import FAILURE_MARK, InputError
 from targwas.storage import buckets
 from targwas.pipeline.runtime import resources as requests
-from targwas.pipeline.runtime.job import FAILURE_MARK
 from targwas.numba_cache import use_numba_cache
 from targwas.version import source_fingerprint
 

@@ -1,17 +1,21 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import io
 import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from targwas.cli.estimate import estimate
-from targwas.errors import InputError
+from targwas.cli.plugins import leave_out_unused_plugins
+from targwas.errors import FAILURE_MARK, InputError
 from targwas.numba_cache import use_numba_cache
-from targwas.pipeline.runtime.job import FAILURE_MARK
+from targwas.pipeline.runtime import warm
 from targwas.version import __version__
 
 app = typer.Typer(
@@ -46,6 +50,24 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Imports make no garbage, and searching for it takes a fifth of their time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _warm_up(arguments: list[str]) -> None:
+    """Let the jobs' libraries load while Snakemake does, unless no job is likely to run here."""
+    idle = {"-n", "--dry-run", "--dryrun", "--profile", "--executor", "--unlock"}
+    if idle.isdisjoint(word.partition("=")[0] for word in arguments):
+        warm.start()
+
+
 @app.callback()
 def targwas(
     _: Annotated[
@@ -73,14 +95,18 @@ def demo(
     Further arguments go to Snakemake, as for `run`.
     """
     from targwas.cli.folders import write_demo, write_paper
-    from targwas.cli.launch import run_workflow
 
     words = list(words or [])
     folder = Path(words.pop(0) if words and not words[0].startswith("-") else "targwas-demo")
     if paper:
         print(write_paper(folder))
         return
+    _warm_up(words)
     config = write_demo(folder)
+    with _importing():
+        leave_out_unused_plugins(config, words)
+        from targwas.cli.launch import run_workflow
+
     print(f"The simulated cohort is in {folder / 'data'}; truth.tsv there has its true effects.")
     run_workflow(config, words)
 
@@ -120,8 +146,11 @@ def run(context: typer.Context, config: ConfigFile) -> None:
     Arguments after CONFIG go to Snakemake: --cores 8 (by default, all), --profile slurm,
     --dry-run, or one of the targets pca, dataset, grm and simulate. It runs in CONFIG's folder.
     """
-    from targwas.cli.launch import run_workflow
-    from targwas.config.load import load_config
+    _warm_up(context.args)
+    with _importing():
+        leave_out_unused_plugins(config, context.args)
+        from targwas.cli.launch import run_workflow
+        from targwas.config.load import load_config
 
     if config.name.startswith("-"):
         raise InputError(f"Name the config first: targwas run CONFIG {config} …")

@@ -37,7 +37,7 @@ def fill_disk():
             file.write(bytes(4096))
 
 
-if sys.orig_argv[-1].endswith(".estimate_chunk.py"):
+def meet_fault():
     match os.environ["FAULT"]:
         case "kill job":
             between_outputs(lambda: os.kill(os.getpid(), signal.SIGKILL))
@@ -47,5 +47,15 @@ if sys.orig_argv[-1].endswith(".estimate_chunk.py"):
             fill_disk()
         case "use memory":
             # Every attempt needs it, so only a larger request lets one pass.
-            ballast = b"x" * 1_100_000_000
+            BALLAST.append(b"x" * 1_100_000_000)
             time.sleep(3)
+
+
+def at_the_start_of_a_script(event, arguments):
+    """A job that is forked from the warm process does not start Python anew."""
+    if event == "exec" and getattr(arguments[0], "co_filename", "").endswith(".estimate_chunk.py"):
+        meet_fault()
+
+
+BALLAST = []
+sys.addaudithook(at_the_start_of_a_script)

@@ -20,10 +20,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from targwas.config.section import is_remote
-from targwas.errors import InputError
-
-#: Starts the last entry in the log of a job that failed through no bug of ours.
-FAILURE_MARK = "targwas: error: "
+from targwas.errors import FAILURE_MARK, InputError
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What we change in how Snakemake and its plugins start jobs."""

@@ -1,0 +1,38 @@
+"""Scripts that run on this machine start from the warm process."""
+
+import os
+from subprocess import CalledProcessError
+
+from snakemake import script
+from snakemake.workflow import Workflow
+
+from targwas.pipeline.runtime import warm
+
+
+class WarmScript(script.PythonScript):
+    def execute_script(self, fname: str, edit: bool = False) -> None:
+        apart = self.container_img or self.conda_env or self.env_modules or self.shadow_dir
+        status = None if apart else warm.run_script(fname, self.rulename, self._variables())
+        if status is None:
+            super().execute_script(fname, edit)
+        elif status:
+            raise CalledProcessError(status, fname)
+
+    def _variables(self) -> dict[str, str]:
+        """As Snakemake's `shell` sets them."""
+        variables = os.environ | dict.fromkeys(warm.THREAD_VARIABLES, str(self.threads))
+        if folder := self.resources.get("tmpdir"):
+            variables |= dict.fromkeys(("TMPDIR", "TMP", "TEMPDIR", "TEMP"), folder)
+        return variables
+
+
+def start_scripts_warm() -> None:
+    """Snakemake has no plugins for scripts, but looks this class up each time."""
+    script.PythonScript = WarmScript  # type: ignore[misc]
+
+
+def lift_rate_limit(workflow: Workflow) -> None:
+    """The default limit spares a cluster's scheduler. Its timer delays the exit by a second."""
+    limiter = workflow.scheduler.job_rate_limiter
+    if workflow.local_exec and limiter and (limiter.max_jobs, limiter.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
