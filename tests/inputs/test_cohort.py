@@ -191,7 +191,7 @@ def test_check_says_how_each_column_was_understood(tmp_path):
 
 
 def test_check_finds_all_faults_at_once(tmp_path):
-    write_bed(tmp_path / "chr1", [[0, 1]], ["x", "y"])
+    write_bed(tmp_path / "chr1", [[0, 1]], ["p", "q"])
     faults = check(tmp_path, treatments=["rs8", "rs9"], columns=["age"]).faults
     causes = ["no ID in common", "line 3: 'two'", "'age' is not among", "'rs8', 'rs9'"]
     assert [cause in fault for cause, fault in zip(causes, faults, strict=True)] == [True] * 4

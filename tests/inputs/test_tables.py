@@ -232,12 +232,6 @@ def test_a_stray_word_among_numbers_is_an_error_that_names_the_cell(tmp_path, wo
         trait.numbers()
 
 
-def test_levels_that_look_alike_are_joined_in_a_known_pair_and_else_pointed_out(tmp_path):
-    assert column(tmp_path, ["male", "Female.", "female"])[0].numbers().tolist() == [1, 0, 0]
-    trait, remarks = column(tmp_path, ["St Mary's", "St Mary’s", "Leeds"])
-    assert (len(trait.levels), "look alike" in remarks.notes[0]) == (3, True)
-
-
 def test_numbers_in_an_unknown_spelling_are_never_taken_for_categories(tmp_path):
     assert "line 2: '12%'" in column(tmp_path, ["12%", "15%", "12%"])[0].fault
 

@@ -173,6 +173,58 @@ def test_faulty_definitions_are_explained(tmp_path, traits, message):
         extract(tmp_path, [export("csv")], f"traits: [{traits}]")
 
 
+def single(folder, field, cells, codings=None, field_txt=None):
+    """The trait that one field gives, from one cell a person."""
+    ids = [str(1000 + at) for at in range(len(cells))]
+    frame = pd.DataFrame({"eid": ids, f"{field}-0.0": cells})
+    phenotype = {"name": "y"} | ({"codings": codings} if codings else {})
+    text = json.dumps({"traits": [{"fields": field, "phenotypes": [phenotype]}]})
+    rows = f"field_id\tvalue_type\tencoding_id\n{field}\t{field_txt}\n"
+    ukb = {"fields": str(write(folder / "field.txt", rows))} if field_txt else {}
+    return found(extract(folder, [frame], text, ids, ukb))["y"]
+
+
+@pytest.mark.parametrize(
+    ("field_txt", "cells", "codes"),
+    [
+        (None, [1, 3, -999, -818], [-999, -818]),
+        (None, [0, 30, -1001, -777, -1], [-1001, -777, -1]),
+        (None, [1995.5, 2001.25, -1, -3], [-1, -3]),
+        (None, [-8, -1, 0, 5, -999], [-999]),
+        (None, [-1200, -999, -3, 40], []),
+        ("31\t13", [1995.5, 2001.25, -1, -3], [-1, -3]),
+        ("31\t13", [0.5, -0.25, -1, -3], []),
+        ("11\t42", [3, 8, -27, -1], [-27, -1]),
+        ("11\t0", [3, 8, -3, -1], []),
+    ],
+)
+def test_special_codes_are_missing_and_true_negatives_stay(tmp_path, field_txt, cells, codes):
+    expected = [None if cell in codes else cell for cell in cells]
+    assert single(tmp_path, 20442, cells, field_txt=field_txt) == expected
+
+
+@pytest.mark.parametrize(
+    "field", [20001, 20003, 20004, 40001, 40002, 41200, 41203, 41205, 41210, 41271, 41272]
+)
+def test_a_person_with_no_entry_in_a_list_is_a_control(tmp_path, field):
+    assert single(tmp_path, field, ["1002", "1044", ""], [1002]) == ["1", "0", "0"]
+
+
+def test_a_first_occurrence_makes_a_case_and_other_dates_are_years(tmp_path):
+    dates = ["2009-03-04", "", "1902-02-02"]
+    assert single(tmp_path, 131286, dates) == ["1", "0", "1"]
+    assert single(tmp_path, 131287, ["40", "", "51"], [40]) == ["1", "0", "0"]
+    assert single(tmp_path, 53, dates) == [pytest.approx(2009.17, abs=0.01), None, None]
+    frame = pd.DataFrame({"eid": IDS[:3], "p130706": dates[::-1], "p130708": ["", "", dates[0]]})
+    both = "traits: [{fields: [130706, 130708], phenotypes: [{name: diabetes}]}]"
+    assert found(extract(tmp_path, [frame], both, IDS[:3])) == {"diabetes": ["1", "0", "1"]}
+
+
+def test_an_export_may_come_in_parts_of_different_people(tmp_path):
+    whole = scored(export("csv"))
+    assert found(extract(tmp_path, [whole[:1], whole[1:]])) == EXPECTED
+
+
 def test_the_geneatlas_definitions_run_unchanged(tmp_path, reference_data):
     text = (reference_data / "ukb/geneatlas_traits.yaml").read_text()
     entries = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["traits"]

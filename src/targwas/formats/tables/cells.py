@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from targwas.arrays import MISSING, Codes, Floats, Ints
+from targwas.formats.tables.dates import Dates, find_dates
 from targwas.formats.tables.numerals import Decimal, looks_like_number, parse_numbers
 from targwas.formats.tables.trait import MAX_LEVELS
 
@@ -26,6 +27,7 @@ class Spelling:
 
     decimal: Decimal = "."
     missing: tuple[str, ...] = ()
+    is_plink: bool = False
 
     @cached_property
     def missing_numbers(self) -> list[float]:
@@ -61,6 +63,9 @@ class Cells:
         self.number_like = 0
         #: The place in the file and the text of the first word.
         self.first_word: tuple[int, str] | None = None
+        self.n_dates = 0
+        #: The blocks that hold a date: the first row, the dates, and the cells' places and texts.
+        self._dates: list[tuple[int, Dates, Ints, pa.Array]] = []
         self._numbers, self._is_wide = bytearray(), False
         self._codes = bytearray()
 
@@ -84,6 +89,20 @@ class Cells:
         """Each cell's code in `words`, or `MISSING` if it is not a word."""
         return np.frombuffer(self._codes.ljust(self.n_rows, b"\xff"), np.int8)
 
+    def dates(self) -> Dates:
+        every = Dates(np.zeros(self.n_rows, bool), np.full((2, self.n_rows), np.nan))
+        for first, dates, places, _ in self._dates:
+            rows = slice(first, first + len(places))
+            every.is_date[rows], every.readings[:, rows] = dates.is_date, dates.readings
+        return every
+
+    def cell_among_dates(self, row: int) -> tuple[int, str] | None:
+        """The place and the text of a cell, if its block has a date."""
+        for first, _, places, texts in self._dates:
+            if 0 <= row - first < len(places):
+                return int(places[row - first]), texts[row - first].as_py()
+        return None
+
     def _sort_out(self, column: pa.Array, places: Ints) -> Floats:
         encoded = column.dictionary_encode()
         texts, rows = pc.utf8_trim_whitespace(encoded.dictionary), encoded.indices.to_numpy()
@@ -100,6 +119,10 @@ class Cells:
             self.number_like += int(np.bincount(rows)[is_word][looks_like_number(words)].sum())
             row = int(is_word[rows].argmax())
             self.first_word = self.first_word or (int(places[row]), texts[rows[row]].as_py())
+            if (dates := find_dates(texts)).is_date.any():
+                dates = Dates(dates.is_date & is_word, np.where(is_word, dates.readings, np.nan))
+                self._dates.append((self.n_rows, dates.take(rows), places, encoded))
+                self.n_dates += int(dates.is_date[rows].sum())
         return values[rows]
 
     def _code(self, word: str) -> int:

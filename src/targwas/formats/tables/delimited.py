@@ -16,13 +16,15 @@ import pyarrow.csv as arrow_csv
 from targwas.arrays import Ints
 from targwas.errors import InputError
 from targwas.formats.tables.id_columns import HEAD_ROWS, column_names, header_row, names_an_id
-from targwas.formats.tables.sources import RowBlock, places_of
+from targwas.formats.tables.sources import Conventions, RowBlock, places_of
 from targwas.formats.text import MAX_LINE_BYTES, line_blocks
 
 #: Stands for any run of spaces and tabs.
 WHITESPACE = ""
 _SEPARATORS = ("\t", ";", ",", "|", WHITESPACE, " ")
 _QUOTED = rb'"[^"]*+(?:""[^"]*+)*+"'
+_NUMBER = re.compile(r"(?i)[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?|nan?|\.")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 _HEAD_BYTES = 2**18
 BLOCK_BYTES = 2**24
 COMPILED_FROM_BYTES = 2**23
@@ -48,18 +50,23 @@ class _Layout:
 
 class DelimitedFile:
     place = "line"
+    conventions = Conventions()
 
     def __init__(
         self, path: str | Path, *, encoding: str | None = None, id_column: str | None = None
     ) -> None:
         self.path, self._encoding = path, encoding
         self.notes: list[str] = []
-        head = self._head()
+        head = self.head()
         if not head.strip():
             raise InputError(f"{path} is empty. Check the path, or copy it again.")
         layouts = [_layout(head, separator, id_column) for separator in _SEPARATORS]
         layout = max(layouts, key=lambda each: each.merit(id_column))
-        self.separator, self._skip = layout.separator, layout.lines_before_data
+        spaced = layouts[_SEPARATORS.index(WHITESPACE)]
+        if layout.separator == "\t" and _has_spaces_too(layout, spaced, id_column):
+            layout = spaced
+            self.notes.append("Both tabs and spaces were taken to separate columns.")
+        self.separator, self.lines_before_data = layout.separator, layout.lines_before_data
         self.names = column_names(layout.header, path)
         if layout.has_title:
             self.notes.append("The lines above the header were passed over.")
@@ -94,8 +101,8 @@ class DelimitedFile:
         """Runs of whole rows below the header: the first line's number, the lines, the text."""
         first, held = 1, b""
         for block in line_blocks(self.path, BLOCK_BYTES, self._encoding, self.notes):
-            if first <= self._skip:
-                *passed, block = block.split(b"\n", self._skip - first + 1)
+            if first <= self.lines_before_data:
+                *passed, block = block.split(b"\n", self.lines_before_data - first + 1)
                 first += len(passed)
             text = held + block if held else block
             held = text if _ends_in_quote(text, self.separator) else b""
@@ -108,7 +115,8 @@ class DelimitedFile:
         if held:
             self._lines_of_rows(_tidied(held, self.separator), first)
 
-    def _head(self) -> bytes:
+    def head(self) -> bytes:
+        """The first lines."""
         head = b""
         for block in line_blocks(self.path, size=_HEAD_BYTES, encoding=self._encoding):
             head += block
@@ -192,6 +200,33 @@ def _layout(head: bytes, separator: str, id_column: str | None) -> _Layout:
     filled = [_has_content("".join(row)) for row in rows]
     data = [row for row, used in zip(rows[at + 1 :], filled[at + 1 :], strict=True) if used]
     return _Layout(separator, rows[at] or [""], numbered[at][0], any(filled[:at]), data)
+
+
+def _has_spaces_too(tabbed: _Layout, spaced: _Layout, id_column: str | None) -> bool:
+    """Is `y age` over `0.5 61` two columns? `body mass` over `70 kg` or `1 070` is one."""
+    if not (spaced.rows and all(spaced.merit(id_column))):
+        return False
+    if any(len(row) != len(spaced.header) for row in spaced.rows):
+        return False
+    if any(len(row) != len(tabbed.header) for row in tabbed.rows):
+        return spaced.header[0].lstrip("#").upper() in ("FID", "IID")
+    columns = zip(tabbed.header, zip(*tabbed.rows, strict=True), strict=True)
+    joined = [(len(name.split()), cells) for name, cells in columns if len(name.split()) > 1]
+    return (
+        bool(joined)
+        and len(spaced.header) > len(tabbed.header)
+        and all(_are_several(*each) for each in joined)
+    )
+
+
+def _are_several(count: int, cells: Sequence[str]) -> bool:
+    words = [cell.split() for cell in cells]
+    if any(len(each) != count for each in words) or all(map(_THOUSANDS.fullmatch, cells)):
+        return False
+    parts = list(zip(*words, strict=True))
+    numeric = [all(map(_NUMBER.fullmatch, part)) for part in parts]
+    is_unit = (len(set(part)) == 1 and not own for part, own in zip(parts, numeric, strict=True))
+    return any(numeric) and not any(is_unit)
 
 
 def _ends_in_quote(text: bytes, separator: str) -> bool:

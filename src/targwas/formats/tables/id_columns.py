@@ -18,6 +18,10 @@ _VAGUE_NAMES = ("id", "sampleid", "sample", "participant_id", "id_2", "research_
 _PEDIGREE = ("fid", "pat", "mat", "sid")
 
 
+class NoIdColumnError(InputError):
+    """No column has the name of an ID."""
+
+
 def _key(name: str) -> str:
     return "_".join(name.strip().lstrip("#").casefold().replace("-", " ").split())
 
@@ -79,12 +83,12 @@ def find_id_columns(names: Sequence[str], id_column: str | None, path: object) -
     usual = [name for name in names if _key(name) in _ID_NAMES]
     found = chosen or usual or [name for name in names if _key(name) in _VAGUE_NAMES]
     if not found and id_column:
-        raise InputError(
+        raise NoIdColumnError(
             f"{path} has no column {quoted(id_column)}, which traits.id_column names. "
             f"Its columns are {some(names)}.{suggestion(id_column, names)}"
         )
     if not found:
-        raise InputError(
+        raise NoIdColumnError(
             f"{path} has no column of sample IDs among {some(names)}. Give it a header that calls "
             "one SAMPLE_ID, IID, eid or person_id, or set traits.id_column."
         )

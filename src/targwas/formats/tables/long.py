@@ -12,7 +12,8 @@ from targwas.arrays import MISSING, Floats, Ints
 from targwas.errors import InputError
 from targwas.formats.tables.cells import MISSING_WORDS, Cells, as_text
 from targwas.formats.tables.column_types import Remarks
-from targwas.formats.tables.reading import Table, TablePass, refuse_repeats
+from targwas.formats.tables.dates import find_dates, iso_seconds
+from targwas.formats.tables.reading import RepeatedPeopleError, Table, TablePass, refuse_repeats
 from targwas.formats.tables.trait import Trait
 from targwas.formats.wording import quoted, suggestion
 
@@ -65,8 +66,9 @@ def _one_row_a_person(
     elif repeats.rule != "mean":
         try:
             refuse_repeats(table.people)
-        except InputError:
-            raise _no_column(rows, "date_column", str(repeats.date_column)) from None
+        except RepeatedPeopleError:
+            error = _no_column(rows, "date_column", str(repeats.date_column))
+            raise RepeatedPeopleError(str(error)) from None
     parts: list[tuple[Trait, Ints]] = [
         (trait, np.arange(len(person))) for trait in table.traits.values()
     ]
@@ -95,19 +97,24 @@ def _no_column(rows: TablePass, key: str, name: str) -> InputError:
 
 
 def _dates(texts: pa.Array, lines: Ints, rows: TablePass) -> Floats:
-    """Seconds since 1970, or NaN. Only the year first is safe: 01/02/2020 is either of two days."""
+    """Seconds since 1970, or NaN."""
     encoded = texts.dictionary_encode()
-    distinct = pd.Series(encoded.dictionary, dtype="string[pyarrow]").str.removesuffix(" UTC")
-    parsed = pd.to_datetime(distinct, format="ISO8601", utc=True, errors="coerce")
-    unread = (parsed.isna() & ~distinct.str.lower().isin(MISSING_WORDS)).to_numpy()
-    indices = encoded.indices.to_numpy()
+    distinct, indices = encoded.dictionary, encoded.indices.to_numpy()
+    seconds = iso_seconds(distinct).copy()
+    unread = np.isnan(seconds) & ~np.asarray(
+        pc.is_in(pc.utf8_lower(distinct), pa.array(MISSING_WORDS))
+    )
+    if unread.any():
+        dates = find_dates(distinct.filter(unread))
+        seconds[unread], doubtful = dates.seconds()
+        unread[unread.copy()] = doubtful | ~dates.is_date
     if unread.any():
         row = int(unread[indices].argmax())
         raise InputError(
-            f"{rows.where} {lines[row]}: cannot read the date {quoted(texts[row])}. "
+            f"{rows.source.where(lines[row])}: cannot read the date {quoted(texts[row])}. "
             "Write dates as year-month-day, such as 2020-02-01."
         )
-    return (parsed - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()[indices]
+    return seconds[indices]
 
 
 def _split_by_name(
@@ -146,5 +153,5 @@ def _reduced(trait: Trait, person: Ints, merit: Floats, size: int, remarks: Rema
         return replace(trait, data=np.where(low == high, low, MISSING).astype(np.int8))
     what = f"people whose {quoted(trait.name)} is the mean of different values"
     remarks.count(what, np.count_nonzero(torn))
-    kind = "continuous" if torn.any() else trait.kind
+    kind = "continuous" if torn.any() and trait.kind == "count" else trait.kind
     return replace(trait, kind=kind, data=np.where(torn, mean, low))

@@ -11,14 +11,16 @@ import pyarrow.compute as pc
 
 from targwas.arrays import Ints
 from targwas.errors import InputError
-from targwas.formats.people import People
+from targwas.formats.people import People, is_mangled_number
 from targwas.formats.tables.cells import Cells, Spelling, as_text
-from targwas.formats.tables.column_types import Declared, Remarks, decide
+from targwas.formats.tables.column_types import Remarks, decide
 from targwas.formats.tables.delimited import DelimitedFile
 from targwas.formats.tables.id_columns import IdColumns, find_id_columns
 from targwas.formats.tables.numerals import Decimal, decimal_mark
+from targwas.formats.tables.outliers import note_outliers
+from targwas.formats.tables.shards import Shards
 from targwas.formats.tables.sheets import open_table
-from targwas.formats.tables.sources import RowBlock, Source
+from targwas.formats.tables.sources import Declared, RowBlock, Source, Stated
 from targwas.formats.tables.trait import Trait
 from targwas.formats.wording import quoted, some
 
@@ -36,6 +38,9 @@ class TableOptions:
     missing_values: Sequence[str] = ()
     decimal: Decimal = None
     encoding: str | None = None
+
+    def open(self, path: str | Path) -> Source:
+        return open_table(path, encoding=self.encoding, id_column=self.id_column)
 
     def declared(self, column: str, columns: Collection[str]) -> Declared | None:
         """The type of one of `columns`, whose name `types` may have in another letter case."""
@@ -68,28 +73,41 @@ def read_table(path: str | Path, options: TableOptions | None = None, *, ids: bo
     rows = TablePass(path, options or TableOptions(), ids=ids)
     table = rows.read(rows.names)
     refuse_repeats(table.people)
+    for trait in () if ids else table.traits.values():
+        note_outliers(trait, table.remarks)
     return table
+
+
+class RepeatedPeopleError(InputError):
+    """A table has several rows for one person, and no rule for them."""
 
 
 def refuse_repeats(people: People) -> None:
     if names := people.repeated():
-        raise InputError(
-            f"{people.source} has more than one row for {some(names, 10)}. Keep one row a person; "
-            "for repeated measurements, set traits.repeated."
+        mend = "Keep one row a person; for repeated measurements, set traits.repeated."
+        if all(is_mangled_number(name.split()[-1]) for name in names):
+            mend = "A program has rounded these IDs as numbers: export them again as text."
+        raise RepeatedPeopleError(
+            f"{people.source} has more than one row for {some(names, 10)}. {mend}"
         )
 
 
 class TablePass:
     """One pass over a table, which gathers its IDs and leaves out its empty rows."""
 
-    def __init__(self, path: str | Path, options: TableOptions, *, ids: bool = True) -> None:
+    def __init__(
+        self, table: str | Path | Sequence[Source], options: TableOptions, *, ids: bool = True
+    ) -> None:
+        """`table` is a file, or several opened ones that have the same columns."""
         self.options = options
-        self.source: Source = open_table(
-            path, encoding=options.encoding, id_column=options.id_column
+        self.source = source = Shards(
+            [options.open(table)] if isinstance(table, str | Path) else table
         )
-        self.ids: IdColumns | None = (
-            find_id_columns(self.source.names, options.id_column, path) if ids else None
-        )
+        self.ids: IdColumns | None = None
+        if ids:
+            self.ids = source.conventions.ids or find_id_columns(
+                source.names, options.id_column, source.path
+            )
         taken = {"", *(self.ids.all if self.ids else ())}
         self.names = [name for name in self.source.names if name not in taken]
         self.remarks = Remarks()
@@ -98,10 +116,6 @@ class TablePass:
         self.spelling = Spelling()
         self._iids: list[pa.Array] = []
         self._fids: list[pa.Array] = []
-
-    @property
-    def where(self) -> str:
-        return f"{self.source.path}, {self.source.place}"
 
     def read(self, names: Sequence[str]) -> Table:
         columns: dict[str, Cells] = {}
@@ -113,9 +127,11 @@ class TablePass:
         return self.table({name: self.trait(name, columns.pop(name)) for name in names})
 
     def trait(self, name: str, cells: Cells) -> Trait:
-        return decide(
-            name, cells, self.options.declared(name, self.names), self.where, self.remarks
-        )
+        stated: Stated | None = self.source.conventions.types.get(name)
+        if stated is None and self.spelling.is_plink and name.casefold() == "sex":
+            stated = "status"
+        declared = self.options.declared(name, self.names) or stated
+        return decide(name, cells, declared, self.source.where, self.remarks)
 
     def table(self, traits: dict[str, Trait]) -> Table:
         """Call it once `blocks` is spent."""
@@ -165,7 +181,7 @@ class TablePass:
             block, iid = RowBlock(block.cells.take(kept), block.places[kept]), iid.take(kept)
         if (row := pc.index(iid, "").as_py()) >= 0:
             raise InputError(
-                f"{self.where} {block.places[row]}: the row has values but no "
+                f"{self.source.where(block.places[row])}: the row has values but no "
                 f"{quoted(self.ids.iid)}. Fill it in, or remove the row."
             )
         for twin in self.ids.twins:
@@ -183,14 +199,17 @@ class TablePass:
         step = max(block.cells.num_rows * block.cells.num_columns // _SAMPLED_CELLS, 1)
         sampled = block.cells.take(np.arange(0, block.cells.num_rows, step))
         texts = (each.to_pylist() for each in sampled.columns if pa.types.is_string(each.type))
-        semicolons = isinstance(self.source, DelimitedFile) and self.source.separator == ";"
+        first = self.source.sources[0]
+        semicolons = isinstance(first, DelimitedFile) and first.separator == ";"
         decimal = self.options.decimal or decimal_mark(
             filter(None, chain.from_iterable(texts)), semicolons=semicolons
         )
         if decimal == ",":
             self.remarks.notes.append("Numbers were read with a decimal comma.")
         plink = ["-9"] if self.ids and self.ids.is_plink else []
-        return Spelling(decimal, tuple(dict.fromkeys([*self.options.missing_values, *plink])))
+        return Spelling(
+            decimal, tuple(dict.fromkeys([*self.options.missing_values, *plink])), bool(plink)
+        )
 
 
 def _trimmed(column: pa.Array) -> pa.Array:

@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from targwas.errors import InputError
-from targwas.formats.tables.delimited import DelimitedFile
 from targwas.formats.tables.id_columns import HEAD_ROWS, column_names, header_row, names_an_id
-from targwas.formats.tables.sources import RowBlock, Source, places_of
+from targwas.formats.tables.sample_files import open_text
+from targwas.formats.tables.sources import Conventions, RowBlock, Source, places_of
 from targwas.formats.text import open_bytes
 
 #: The most that a workbook may unpack to.
@@ -35,7 +35,7 @@ def open_table(
         return Workbook(path, id_column)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or a locked Excel file. Save it as plain xlsx or CSV.")
-    return DelimitedFile(path, encoding=encoding, id_column=id_column)
+    return open_text(path, encoding, id_column)
 
 
 @contextmanager
@@ -51,6 +51,7 @@ def _reading(path: str | Path, kind: str, *failures: type[Exception]) -> Iterato
 
 class ColumnarFile:
     place = "row"
+    conventions = Conventions()
 
     def __init__(self, path: str | Path, start: bytes) -> None:
         self.path, self._start = path, start
@@ -89,6 +90,7 @@ class Workbook:
     """The first sheet that has a column of IDs, or else the first that has anything."""
 
     place = "row"
+    conventions = Conventions()
 
     def __init__(self, path: str | Path, id_column: str | None) -> None:
         self.path = path

@@ -1,15 +1,30 @@
 """What every kind of table file offers."""
 
-from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import Literal, Protocol
 
 import pyarrow as pa
 
 from targwas.arrays import Ints
 from targwas.errors import InputError
+from targwas.formats.tables.id_columns import IdColumns
 from targwas.formats.wording import some
+
+Declared = Literal["continuous", "binary", "categorical"]
+
+#: What a format may say of a column. `discrete` has levels, two or more. `status` is as PLINK
+#: reads a trait: 0 is missing beside 2. `sex` is a .fam's, in which 0 is always missing.
+Stated = Declared | Literal["discrete", "status", "sex"]
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What a file's format settles, which in other tables is guessed."""
+
+    ids: IdColumns | None = None
+    types: Mapping[str, Stated] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -27,6 +42,7 @@ class Source(Protocol):
     names: list[str]
     place: str
     notes: list[str]
+    conventions: Conventions
 
     def blocks(self, names: Sequence[str], numeric: Container[str] = ()) -> Iterator[RowBlock]:
         """Only these columns, in this order.

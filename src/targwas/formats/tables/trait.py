@@ -11,7 +11,7 @@ from targwas.arrays import MISSING, Floats, Ints
 from targwas.errors import InputError
 from targwas.formats.wording import quoted, some
 
-Kind = Literal["continuous", "count", "binary", "categorical"]
+Kind = Literal["continuous", "count", "binary", "categorical", "date"]
 
 #: The most levels of a categorical covariate, and of a treatment.
 MAX_LEVELS = 120
@@ -34,7 +34,8 @@ class Trait:
 
     A binary trait's levels are the control and the case, as the file spells them. `fault` says
     why the column cannot be read; it is an error only if the column is used. `transform` names
-    what has been done to the numbers, if anything.
+    what has been done to the numbers, if anything. A date's numbers are years. `no_outcome` says
+    why the column, though sound, is not to be an outcome.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Trait:
     levels: tuple[str, ...] = ()
     fault: str = ""
     transform: str = ""
+    no_outcome: str = ""
 
     @property
     def has_levels(self) -> bool:
@@ -72,6 +74,11 @@ class Trait:
     def codes(self) -> tuple[np.ndarray, tuple[str, ...]]:
         """As a treatment: int8 (N,) and the levels' labels. Numbers come in rising order."""
         self.raise_fault()
+        if self.kind == "date":
+            raise InputError(
+                f"The column {quoted(self.name)} holds dates, where levels are needed. Cut it into "
+                "quantiles or, if each date is a level, declare it categorical in traits.types."
+            )
         codes, labels = self.data, self.levels
         if not self.has_levels:
             codes, values = pd.factorize(self.data, sort=True)

@@ -33,6 +33,7 @@ class TraitInfo:
     constant: bool
     fault: str
     transform: str = ""
+    no_outcome: str = ""
 
     @classmethod
     def of(cls, trait: Trait) -> "TraitInfo":
@@ -40,11 +41,23 @@ class TraitInfo:
         n = int(np.count_nonzero(present))
         same = np.count_nonzero(trait.data == trait.data[present.argmax()])
         cases = int(np.count_nonzero(trait.data == 1)) if trait.kind == "binary" else None
-        return cls(trait.name, trait.kind, trait.levels, n, cases, bool(same == n), trait.fault)
+        return cls(
+            trait.name,
+            trait.kind,
+            trait.levels,
+            n,
+            cases,
+            bool(same == n),
+            trait.fault,
+            trait.transform,
+            trait.no_outcome,
+        )
 
     @property
     def unfit_as_outcome(self) -> str:
         """The reason for `skipped`, or nothing."""
+        if self.no_outcome:
+            return self.no_outcome
         if not self.n:
             return "empty trait: nobody in the cohort has a value"
         if self.constant:
@@ -123,6 +136,8 @@ class TraitFile:
         """With its transform, if it has one; or `as_measured`, for cuts and subgroups' ranges."""
         self.require([name])
         info, column = self.info[name], self._columns[name]
+        if info.fault:
+            raise InputError(info.fault)
         if info.transform and not as_measured:
             values = self._column(f"{column} {info.transform}").to_numpy()
             return Trait(name, "continuous", values, transform=info.transform)
@@ -137,11 +152,12 @@ class TraitFile:
 
 
 def column_faults(info: Mapping[str, TraitInfo], names: Iterable[str]) -> list[str]:
+    """A column that is no outcome is not used unless it is read, so its fault waits till then."""
     faults = []
     for name in dict.fromkeys(names):
         if name not in info:
             hint = suggestion(name, info) or f" They are {some(list(info), 10)}."
             faults.append(f"{quoted(name)} is not among the traits' columns.{hint}")
-        elif info[name].fault:
+        elif info[name].fault and not info[name].no_outcome:
             faults.append(info[name].fault)
     return faults

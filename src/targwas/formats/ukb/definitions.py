@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from targwas.errors import InputError
-from targwas.formats.tables.delimited import DelimitedFile
 from targwas.formats.tables.trait import number_label
-from targwas.formats.text import read_lines
+from targwas.formats.ukb.fields import is_first_occurrence
 from targwas.formats.wording import quoted, some, suggestion
 from targwas.formats.yaml_file import read_yaml
 
@@ -48,19 +47,6 @@ def read_definitions(path: str | Path) -> Definitions:
     return Definitions(traits, subset)
 
 
-def read_value_types(path: str | Path) -> dict[str, str]:
-    """Each field's `value_type` in field.txt, whose notes hold stray quotation marks."""
-    table = DelimitedFile(path)
-    if not {"field_id", "value_type"} <= set(table.names):
-        raise InputError(f"{path} lacks `field_id` or `value_type`. Give UK Biobank's field.txt.")
-    field, kind = table.names.index("field_id"), table.names.index("value_type")
-    if table.separator != "\t":
-        blocks = (block.cells.to_pydict() for block in table.blocks(["field_id", "value_type"]))
-        return {key: value for each in blocks for key, value in zip(*each.values(), strict=True)}
-    rows = (line.split("\t") for line in read_lines(path))
-    return {row[field]: row[kind] for row in rows if len(row) > max(field, kind)}
-
-
 def plain_code(text: str) -> str:
     """One spelling of a code: `1111.0` is `1111`, and `J45.9` is `J459`."""
     text = text.strip()
@@ -88,6 +74,8 @@ def _definitions(entries: Any, where: str) -> Iterator[Definition]:
             phenotype = _mapping(phenotype, here, ("name",), ("codings",))
             name = " ".join(_texts(phenotype["name"], here))
             codings = tuple(_texts(phenotype.get("codings"), here))
+            if "codings" not in phenotype and all(map(is_first_occurrence, fields)):
+                codings = ("*",)
             if not codings and (len(fields) > 1 or "codings" in phenotype):
                 raise InputError(f"{here}: list the `codings` that make a case of {quoted(name)}.")
             if backwards := [each for each in codings if _is_backwards(each)]:

@@ -8,9 +8,7 @@ from targwas.formats.people import People
 from targwas.formats.tables.cells import Cells
 from targwas.formats.tables.reading import TablePass, refuse_repeats
 from targwas.formats.ukb.codes import CodedField, CodeGatherer
-
-#: Fields that list diagnoses: every visit and slot counts.
-LIST_FIELDS = frozenset({"20002", "40006", "41202", "41204", "41270"})
+from targwas.formats.ukb.fields import is_list
 
 _LAYOUTS = (
     re.compile(r"(\d+)-(\d+)\.(\d+)"),  # ukbconv's csv and txt
@@ -76,7 +74,7 @@ def _columns(field: str, fields: dict[str, Visits], rows: TablePass) -> list[str
     if field not in fields:
         return [field]
     visits = fields[field]
-    if field in LIST_FIELDS:
+    if is_list(field):
         return [name for names in visits.values() for name in names]
     # Imaging fields, for one, start at visit 2.
     first = min(visits)

@@ -10,25 +10,25 @@ from targwas.arrays import MISSING, Floats, Ints, Mask
 from targwas.errors import InputError
 from targwas.formats.people import ABSENT, People
 from targwas.formats.tables.cells import widened
-from targwas.formats.tables.column_types import Declared, Remarks, from_numbers
+from targwas.formats.tables.column_types import Remarks, from_numbers
+from targwas.formats.tables.headers import column_named
 from targwas.formats.tables.reading import Table, TablePass
+from targwas.formats.tables.sources import Declared
 from targwas.formats.tables.trait import Trait
 from targwas.formats.ukb.definitions import Definition, Definitions
-from targwas.formats.ukb.export import LIST_FIELDS, Export, fields_of, read_export
+from targwas.formats.ukb.export import Export, fields_of, read_export
+from targwas.formats.ukb.fields import (
+    ORDINAL,
+    UNORDERED,
+    FieldType,
+    is_list,
+    special_codes,
+    special_dates,
+)
 from targwas.formats.wording import quoted, some
 
 #: Hospital diagnoses: main, secondary, and both together.
 HOSPITAL_FIELDS = ("41202", "41204", "41270")
-
-_ORDINAL = frozenset(
-    map(str, (728, 1239, 1319, 1329, 1339, 1349, 1359, 1369, 1379, 1389, 1408, 1478, 1498, 1518))
-) | frozenset(map(str, (1548, 1558, 1687, 1697, 1717, 1727)))
-#: Centre, ethnic background and genotyping batch, which are categories with or without field.txt.
-_UNORDERED = frozenset({"54", "21000", "22000"})
-_BATCH = "22000"  # the batches of the BiLEVE array have negative numbers
-#: "Do not know", "prefer not to answer", "less than one" and their like, in fields of integers.
-_ANSWER_CODES = (-1, -2, -3, -4, -5, -6, -7, -10, -11, -121, -313, -818)
-_CATEGORICAL, _CONTINUOUS = ("21", "22"), "31"
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,14 @@ class Extraction:
 def extract_traits(
     sources: Sequence[TablePass],
     definitions: Definitions,
-    value_types: Mapping[str, str],
+    field_types: Mapping[str, FieldType],
     icd10_min_cases: int | None = None,
 ) -> Extraction:
     """A field comes from the first export that has it; the people are in all that are read."""
     wanted = [*definitions.traits, *definitions.subset]
     exports = _read(sources, wanted, HOSPITAL_FIELDS if icd10_min_cases else ())
     remarks = Remarks()
-    fields = _Fields(exports, value_types, remarks)
+    fields = _Fields(exports, field_types, remarks)
     traits = {each.name: fields.trait(each) for each in definitions.traits}
     in_subset = np.ones(len(fields.people), bool)
     for each in definitions.subset:
@@ -81,7 +81,7 @@ def _read(
         )
     if hospital and not any(field in homes for field in hospital):
         faults.append(f"{paths}: traits.ukb.icd10_min_cases needs field 41270. Export it too.")
-    if lists := sorted(LIST_FIELDS & valued.keys()):
+    if lists := sorted(filter(is_list, valued)):
         faults.append(f"The fields {some(lists)} list diagnoses. Give their traits `codings`.")
     coded |= dict.fromkeys(field for field in hospital if field in homes)
     if split := _split_fields(sources, valued | coded):
@@ -121,9 +121,9 @@ class _Fields:
     """The fields of several exports, for the people who are in all of them."""
 
     def __init__(
-        self, exports: Sequence[Export], value_types: Mapping[str, str], remarks: Remarks
+        self, exports: Sequence[Export], field_types: Mapping[str, FieldType], remarks: Remarks
     ) -> None:
-        self._exports, self._value_types, self._remarks = exports, value_types, remarks
+        self._exports, self._field_types, self._remarks = exports, field_types, remarks
         self._types = exports[0].rows.options.types
         people = exports[0].people
         for export in exports[1:]:
@@ -159,7 +159,7 @@ class _Fields:
         coded = export.codes[field]
         self._compare_codes(field, definition, export)
         data = np.zeros(len(export.people), np.int8)
-        if field not in LIST_FIELDS:
+        if not is_list(field):
             data[:] = MISSING
             data[coded.holders([code for code in coded.codes if code[0] != "-"])] = 0
         data[coded.holders(definition.codings)] = 1
@@ -182,7 +182,7 @@ class _Fields:
                     f"In {quoted(definition.name)}, {stem} matches only itself. "
                     f"Write {stem}* to include the longer codes that the export has."
                 )
-        if "-7" in coded.codes and field not in LIST_FIELDS:
+        if "-7" in coded.codes and not is_list(field):
             notes.append(f"In field {field}, -7 (none of the above) is missing, not a control.")
         self._remarks.notes += [note for note in notes if note not in self._remarks.notes]
 
@@ -191,31 +191,26 @@ class _Fields:
         cells = export.values[field]
         if field in export.rows.names or cells.first_word is not None:
             trait = export.rows.trait(name, cells)
+            if cells.n_dates and not trait.has_levels and field not in export.rows.names:
+                codes = special_dates(trait.data)
+                self._remarks.count(f"coded dates in {quoted(name)} taken as missing", codes.sum())
+                trait = replace(trait, data=np.where(codes, np.nan, trait.data))
         else:
             values = widened(cells.numbers()).copy()
             values[np.isin(values, cells.spelling.missing_numbers)] = np.nan
-            codes = self._answer_codes(field, values)
+            codes = special_codes(field, self._field_types.get(field), values)
             self._remarks.count(f"negative codes in {quoted(name)} taken as missing", codes.sum())
             values[codes] = np.nan
             trait = from_numbers(name, values, self._declared(name, field, values), self._remarks)
         return trait if rows is None else replace(trait, data=trait.data[rows])
 
-    def _answer_codes(self, field: str, values: Floats) -> Mask:
-        kind, negative = self._value_types.get(field), values < 0
-        if field == _BATCH or kind == _CONTINUOUS:
-            return np.zeros_like(negative)
-        if kind in _CATEGORICAL or field in _ORDINAL or field in _UNORDERED:
-            return negative
-        # A field that truly goes below zero has other negative values, or fractions.
-        is_coded = np.isin(values[negative], _ANSWER_CODES).all()
-        return negative & is_coded & (not (values > np.floor(values)).any())
-
     def _declared(self, name: str, field: str, values: Floats) -> Declared | None:
-        if name in self._types or field in _ORDINAL:
-            return self._types.get(name)
-        if field in _UNORDERED:
+        if (key := column_named(name, self._types)) or field in ORDINAL:
+            return self._types.get(key or name)
+        if field in UNORDERED:
             return "categorical"
-        if self._value_types.get(field) in _CATEGORICAL and len(np.unique(values[values >= 0])) > 2:
+        known = self._field_types.get(field)
+        if known and known.is_categorical and len(np.unique(values[values >= 0])) > 2:
             self._remarks.notes.append(
                 f"The codes of {quoted(name)} (field {field}) are used as numbers. "
                 "If they have no order, declare it categorical in traits.types."

@@ -1,7 +1,7 @@
 """The input half of `targwas check`: every fault at once, and how the files were understood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from targwas.formats.tables.headers import column_named
 from targwas.formats.tables.trait import MAX_LEVELS
 from targwas.formats.tables.trait_file import TraitInfo, column_faults
 from targwas.formats.wording import quoted, some
+from targwas.pipeline.inputs.people import genotyped
 from targwas.pipeline.inputs.prepare import Cohort, join_cohort, read_sample_lists
 from targwas.pipeline.inputs.traits import Faults, read_trait_tables
 from targwas.pipeline.runtime.stages import Stage
@@ -55,14 +56,17 @@ def check_inputs(
         files = genotypes.files()
         groups = read_sample_lists(files.all)
     with faults.gathering():
-        tables, extraction = read_trait_tables(traits)
+        tables, extraction = read_trait_tables(traits, genotyped(groups or {}))
     info = {
         name: TraitInfo.of(each) for table in tables or () for name, each in table.traits.items()
     }
     if tables and groups:
         with faults.gathering():
             cohort = join_cohort(traits, tables, extraction, groups)
-            info = {name: TraitInfo.of(trait) for name, trait in cohort.traits.items()}
+            info = {
+                name: replace(TraitInfo.of(trait), transform=cohort.transforms.get(name, ""))
+                for name, trait in cohort.traits.items()
+            }
     if tables:
         named = [column_named(n, info) or n for n in (*(traits.outcomes or info), *columns)]
         faults += column_faults(info, [*named, *filter(info.__contains__, treatments)])
@@ -84,7 +88,9 @@ def check_inputs(
 def describe_column(info: TraitInfo) -> str:
     """How a column was understood, in a few words."""
     if info.fault:
-        return "cannot be read"
+        return "dates that cannot be read" if info.kind == "date" else "cannot be read"
+    if info.kind == "date":
+        return "date, read in years"
     if not info.n:
         return "empty"
     if info.kind == "binary":
@@ -94,7 +100,8 @@ def describe_column(info: TraitInfo) -> str:
         return f"text with more than {MAX_LEVELS} different values"
     if info.kind == "categorical":
         return f"categorical: {some(info.levels)}"
-    return f"{info.kind}, constant" if info.constant else info.kind
+    transform = f", analysed as its {info.transform}" if info.transform else ""
+    return f"{info.kind}, constant" if info.constant else info.kind + transform
 
 
 def _search(

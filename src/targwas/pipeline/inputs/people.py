@@ -13,19 +13,15 @@ from targwas.formats.genotypes.sample_lists import SampleList
 from targwas.formats.id_lists import find_listed
 from targwas.formats.people import ABSENT, People
 from targwas.formats.tables.column_types import Remarks
+from targwas.formats.tables.id_matches import spoilt_ids
 from targwas.formats.tables.reading import Table
 from targwas.formats.tables.trait import Trait
 from targwas.formats.ukb.traits import Extraction
 from targwas.formats.wording import some
 
 _SEX_NAMES = ("sex", "genetic sex", "genetic_sex", "sex_at_birth", "22001", "31")
-#: The level that is male, for each way of coding sex.
-_MALE: dict[tuple[str, ...], int] = {
-    ("0", "1"): 1,
-    ("1", "2"): 0,
-    ("f", "m"): 1,
-    ("female", "male"): 1,
-}
+#: Female and male, in each way of coding sex.
+_SEXES = (("0", "1"), ("2", "1"), ("f", "m"), ("female", "male"))
 
 
 def match_people(
@@ -46,6 +42,8 @@ def match_people(
         remarks.counts[f"people in the {kind} files"] = max(len(each.people) for each in lists)
     with_traits = [table.people for table in tables]
     first, *others = groups.values()
+    for table in tables:
+        _explain_losses(table, first[0].people, remarks)
     people = _union([_within(each.people, with_traits) for each in first])
     for lists in others:
         people = _within(people, [each.people for each in lists])
@@ -63,6 +61,29 @@ def match_people(
     return people.take(people.order())
 
 
+def genotyped(groups: dict[str, list[SampleList]]) -> list[People]:
+    return [lists[0].people for lists in groups.values()]
+
+
+def _explain_losses(table: Table, people: People, remarks: Remarks) -> None:
+    """People who would match but for what a program did to their IDs are lost aloud."""
+    found = spoilt_ids(table.people, people)
+    for cause, count in found.items():
+        remarks.count(f"people lost, as their IDs {cause}", count)
+    advice = (
+        f"Some IDs {' or '.join(found)} in one file, and so match nobody. "
+        "Export the file again with its IDs as text."
+    )
+    if found and pc.is_in(table.people.iid, people.iid).true_count:
+        remarks.notes.append(f"Warning: people were lost. {advice}")
+    elif found:
+        raise InputError(
+            f"{people.source} and {table.people.source} have no ID in common. The first has "
+            f"{some(people.iid[:3].to_pylist())}; the second has "
+            f"{some(table.people.iid[:3].to_pylist())}. {advice}"
+        )
+
+
 def sex_of(people: People, lists: Sequence[SampleList], traits: dict[str, Trait]) -> Codes:
     """1 for male, from the genotype files or from a column of the traits: whichever knows more."""
     recorded = np.full(len(people), MISSING, np.int8)
@@ -72,10 +93,19 @@ def sex_of(people: People, lists: Sequence[SampleList], traits: dict[str, Trait]
             recorded = np.where((recorded == MISSING) & (rows != ABSENT), each.male[rows], recorded)
     options = [recorded]
     for name, trait in traits.items():
-        male = _MALE.get(tuple(level.casefold() for level in trait.levels[:3]))
-        if name.casefold() in _SEX_NAMES and male is not None:
-            options.append(np.where(trait.present, trait.data == male, MISSING).astype(np.int8))
+        if name.casefold() in _SEX_NAMES and (male := _male(trait)) is not None:
+            options.append(male)
     return max(options, key=lambda option: np.count_nonzero(option != MISSING))
+
+
+def _male(trait: Trait) -> Codes | None:
+    """Beside the two words for sex, a column may have other answers, such as "PMI: Skip"."""
+    levels = [level.casefold() for level in trait.levels]
+    for female, male in _SEXES:
+        if {female, male} <= set(levels) and (len(levels) == 2 or female.isalpha()):
+            codes = [{female: 0, male: 1}.get(level, MISSING) for level in levels]
+            return np.array([*codes, MISSING], np.int8)[trait.data]
+    return None
 
 
 def count_other_families(people: People, table: Table, rows: Ints, remarks: Remarks) -> None:

@@ -16,13 +16,14 @@ from targwas.formats.genotypes.sample_lists import SampleList
 from targwas.formats.people import ABSENT, People
 from targwas.formats.tables.column_types import Remarks
 from targwas.formats.tables.headers import by_column
+from targwas.formats.tables.outliers import note_outliers
 from targwas.formats.tables.reading import Table
 from targwas.formats.tables.trait import Trait
 from targwas.formats.tables.trait_file import TraitInfo, write_trait_file
 from targwas.formats.tables.transforms import Transform, refuse_if_unfit
 from targwas.formats.ukb.traits import Extraction
 from targwas.formats.wording import quoted, some
-from targwas.pipeline.inputs.people import count_other_families, match_people, sex_of
+from targwas.pipeline.inputs.people import count_other_families, genotyped, match_people, sex_of
 from targwas.pipeline.inputs.traits import Faults, read_trait_tables
 from targwas.pipeline.runtime.stages import Count, Stage, write_stage
 
@@ -49,7 +50,7 @@ class Cohort:
 
     def stage(self, infos: Sequence[TraitInfo]) -> Stage:
         counts = [Count(what, count, "people") for what, count in self.remarks.counts.items()]
-        for kind in ("continuous", "count", "binary", "categorical"):
+        for kind in ("continuous", "count", "binary", "categorical", "date"):
             if number := sum(info.kind == kind and not info.fault for info in infos):
                 counts.append(Count(f"{kind} columns", number, "columns"))
         mappings = [
@@ -62,6 +63,10 @@ class Cohort:
             for transform, words in _TRANSFORMS.items()
             if (names := [name for name, each in self.transforms.items() if each == transform])
         ]
+        if dates := [info.name for info in infos if info.kind == "date" and not info.fault]:
+            mappings.insert(
+                0, f"Dates are read as numbers of years, not as categories: {some(dates)}."
+            )
         notes = tuple(dict.fromkeys([*transformed, *self.remarks.notes, *mappings]))
         return Stage("Traits and sample matching", tuple(counts), notes)
 
@@ -92,10 +97,11 @@ def relocated(config: TraitsConfig, inputs: Mapping[str, Sequence[Path]]) -> Tra
 
 def gather_cohort(config: TraitsConfig, files: Sequence[GenotypeFile]) -> Cohort:
     faults = Faults()
+    groups: dict[str, list[SampleList]] = {}
     with faults.gathering():
         groups = read_sample_lists(files)
     with faults.gathering():
-        tables, extraction = read_trait_tables(config)
+        tables, extraction = read_trait_tables(config, genotyped(groups))
     faults.raise_any()
     return join_cohort(config, tables, extraction, groups)
 
@@ -152,6 +158,9 @@ def join_cohort(
         with faults.gathering():
             refuse_if_unfit(traits[name], transform)
     faults.raise_any()
+    for name, trait in traits.items():
+        if transforms.get(name) != "inverse_normal":
+            note_outliers(trait, remarks)
     return Cohort(people, traits, sex_of(people, lists, traits), remarks, transforms)
 
 
@@ -162,7 +171,7 @@ def _merged(first: Trait, second: Trait, table: Table) -> Trait:
     if alike and np.array_equal(first.data[both], second.data[both]):
         data = np.where(first.present, first.data, second.data)
         kind = first.kind if first.kind == second.kind or first.has_levels else "continuous"
-        return Trait(first.name, kind, data, first.levels, first.fault or second.fault)
+        return replace(first, kind=kind, data=data, fault=first.fault or second.fault)
     fault = (
         f"{table.people.source}: the column {quoted(first.name)} is also in an earlier file of "
         "traits.file, with other values. Rename or remove one."
