@@ -90,7 +90,7 @@ def relocated(config: TraitsConfig, inputs: Mapping[str, Sequence[Path]]) -> Tra
     if config.withdrawals:
         changes["withdrawals"] = paths["withdrawals"][0]
     if config.ukb:
-        own = {key: paths[key][0] for key in ("definitions", "fields") if key in paths}
+        own: dict[str, str] = {k: paths[k][0] for k in ("definitions", "fields") if k in paths}
         changes["ukb"] = config.ukb.model_copy(update=own)
     return config.model_copy(update=changes | {"file": paths["tables"]})
 
