@@ -76,6 +76,26 @@ def write_bgen(prefix, calls, ids=None, sites=None, *, header=None, **record):
     return GenotypeFile(path, f"{path}.bgi")
 
 
+def write_vcf(path, fields, cells, sites=None, ids=None, declared=True):
+    """`cells` (m, N) are each person's text under the FORMAT `fields`."""
+    ids, sites = ids or ids_for(cells), sites or sites_for(cells)
+    kinds = {
+        "GT": "1,Type=String",
+        "DS": "A,Type=Float",
+        "GP": "G,Type=Float",
+        "HDS": "2,Type=Float",
+    }
+    meta = [
+        *(f'##FORMAT=<ID={key},Number={kind},Description="{key}">' for key, kind in kinds.items()),
+        *(f"##contig=<ID={name}>" for name in dict.fromkeys(site[0] for site in sites)),
+    ]
+    rows = [["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *ids]]
+    for (chromosome, name, at, ref, alt), row in zip(sites, cells, strict=True):
+        rows.append([chromosome, str(at), name, ref, alt, ".", ".", ".", fields, *row])
+    lines = ["##fileformat=VCFv4.3", *(meta if declared else []), *map("\t".join, rows)]
+    return write(path, "\n".join(lines) + "\n")
+
+
 def _written(prefix, texts):
     paths = [write(prefix.with_name(f"{prefix.name}.{end}"), text) for end, text in texts.items()]
     return GenotypeFile(*map(str, paths))

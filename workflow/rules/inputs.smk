@@ -92,3 +92,79 @@ rule pull_variants:
         "Copying out the variants under study"
     script:
         "../../scripts/inputs/pull_variants.py"
+
+
+rule convert_vcf:
+    input:
+        genotypes=lambda wildcards: stored(GENOTYPE_FILES.all[int(wildcards.number)].paths),
+    output:
+        calls=work("converted/{number}.calls"),
+        sites=work("converted/{number}.sites.parquet"),
+        summary=work("converted/{number}.summary.json"),
+    log:
+        logged("convert_vcf/{number}"),
+    wildcard_constraints:
+        number=r"\d+",
+    threads: 1
+    resources:
+        mem_mb=memory(lambda wildcards, input: min(vcf_text_mb(input), 500)),
+        runtime=minutes(lambda wildcards, input: vcf_text_mb(input) / 1500),
+        disk_mb=disk(lambda wildcards, input: 2 * size_mb(input.genotypes)),
+    params:
+        settings=settings(call_threshold=cfg.genotypes.call_threshold),
+    message:
+        "Converting VCF"
+    script:
+        "../../scripts/inputs/convert_vcf.py"
+
+
+rule filter_variants:
+    input:
+        genotypes=lambda wildcards: genotype_inputs(wildcards.number),
+        autosomes=counted_autosomes(),
+        traits=work("traits.parquet"),
+        extract=stored(cfg.genotypes.extract or []),
+        exclude=stored(cfg.genotypes.exclude or []),
+    output:
+        variants=work("filtered/{number}.parquet"),
+        summary=work("filtered/{number}.summary.json"),
+    log:
+        logged("filter_variants/{number}"),
+    wildcard_constraints:
+        number=r"\d+",
+    threads: 4 if cfg.genotypes.thresholds and FILTERED_NAMES is None else 1
+    resources:
+        mem_mb=memory(filtering_mb),
+        runtime=minutes(filtering_minutes),
+        disk_mb=disk(lambda wildcards, input: variant_list_mb(input)),
+    params:
+        settings=settings(
+            thresholds=cfg.genotypes.thresholds,
+            names=FILTERED_NAMES,
+            autosomes=cfg.genotypes.autosomes,
+            call_threshold=cfg.genotypes.call_threshold,
+        ),
+    message:
+        "Filtering the variants"
+    script:
+        "../../scripts/inputs/filter_variants.py"
+
+
+rule summarise_genotypes:
+    input:
+        parts=genotype_summary_parts(),
+    output:
+        summary=work("genotypes.summary.json"),
+    log:
+        logged("summarise_genotypes"),
+    threads: 1
+    resources:
+        mem_mb=memory(),
+        runtime=minutes(),
+        disk_mb=disk(),
+    params:
+        settings=settings(),
+    message:
+        "Counting the variants"
+    script:
+        "../../scripts/inputs/summarise_genotypes.py"

@@ -8,10 +8,19 @@ GENOTYPE_FILES = plainly(partial(cfg.genotypes.files, listing=matching, must_exi
 ALL_FILES = list(range(len(GENOTYPE_FILES.all)))
 STUDY_FILES = ALL_FILES[-len(GENOTYPE_FILES.for_study) :]
 PCA_FILES = ALL_FILES[: len(GENOTYPE_FILES.for_pca)]
+CONVERTED_FILES = [number for number in ALL_FILES if GENOTYPE_FILES.all[number].kind.converted]
+FILTERED_FILES = STUDY_FILES if cfg.genotypes.has_filters else []
+# The variants that the filters judge; None for all.
+FILTERED_NAMES = (
+    (cfg.study.variant_names or None) if cfg.study.type == "gwas" else cfg.study.targeted_names
+)
 
 
 def genotype_inputs(number):
-    """A genotype file and its side files, for `GenotypeFile.from_paths`."""
+    """A genotype file and its side files, for `GenotypeFile.from_paths`. A VCF is converted."""
+    if int(number) in CONVERTED_FILES:
+        stem = f"converted/{number}"
+        return [in_part(f"{cfg.output}/work/{stem}.calls"), work(f"{stem}.sites.parquet")]
     data, *sides = GENOTYPE_FILES.all[int(number)].paths
     return [in_part(data), *stored(sides)]
 
@@ -26,14 +35,7 @@ def sample_list_inputs():
 
 
 def trait_inputs():
-    ukb = cfg.traits.ukb
-    optional = {
-        "withdrawals": cfg.traits.withdrawals,
-        "definitions": ukb and ukb.definitions,
-        "fields": ukb and ukb.fields,
-    }
-    given = {name: stored([path] if path else []) for name, path in optional.items()}
-    return {"tables": stored(cfg.traits.files), **given}
+    return {name: stored(paths) for name, paths in plainly(cfg.traits.inputs, matching).items()}
 
 
 def trait_tables_mb(input):
@@ -54,12 +56,26 @@ def variant_list_mb(input):
     lists = [side for side in input.genotypes if side == listed]
     if not lists:
         return 1000
-    return size_mb(lists) * (5 if lists[0].endswith((".gz", ".zst")) else 1)
+    return size_mb(lists) * (5 if lists[0].endswith((".gz", ".zst", ".parquet")) else 1)
+
+
+def vcf_text_mb(input):
+    """Imputed genotypes pack to about a fifteenth."""
+    return size_mb(input.genotypes) * (1 if input.genotypes[0].endswith(".vcf") else 15)
+
+
+def filtering_mb(wildcards, input):
+    return 200 + 8 * variant_list_mb(input) + 30 * size_mb(input.extract, input.exclude)
+
+
+def filtering_minutes(wildcards, input):
+    reads_all = cfg.genotypes.thresholds and FILTERED_NAMES is None
+    return variant_list_mb(input) / 100 + (size_mb(input.genotypes) / 1000 if reads_all else 0)
 
 
 def search_memory_mb(wildcards, input):
     """A self-contained file is searched by its index or a record at a time."""
-    if GENOTYPE_FILES.all[int(wildcards.number)].kind.self_contained:
+    if GenotypeFile.from_paths(input.genotypes).kind.self_contained:
         return 0
     return 8 * variant_list_mb(input)
 
@@ -76,12 +92,34 @@ def listed_variants(number):
 
 def variant_table(number):
     """The variants of a file that a scan takes."""
+    if FILTERED_FILES and cfg.study.type == "gwas":
+        return work(f"filtered/{number}.parquet")
     return listed_variants(number)
+
+
+def filter_inputs():
+    """For the plan: the tables that say which named variants pass, and the check that any does."""
+    named = FILTERED_FILES if FILTERED_NAMES else []
+    return {
+        "filtered": [work(f"filtered/{number}.parquet") for number in named],
+        "counted": genotype_summaries() if FILTERED_FILES else [],
+    }
 
 
 def pulled_variants():
     return [work(f"pulled/{number}.parquet") for number in STUDY_FILES]
 
 
+def genotype_summary_parts():
+    return [
+        *(work(f"converted/{number}.summary.json") for number in CONVERTED_FILES),
+        *(work(f"filtered/{number}.summary.json") for number in FILTERED_FILES),
+    ]
+
+
+def genotype_summaries():
+    return [work("genotypes.summary.json")] if genotype_summary_parts() else []
+
+
 def inputs_summaries():
-    return [work("traits.summary.json")]
+    return [work("traits.summary.json"), *genotype_summaries()]

@@ -55,7 +55,7 @@ def shared_axes(first: Floats, second: Floats) -> Floats:
 
 
 def slopes(calls: Codes, axes: Floats) -> Floats:
-    """(m, K): each variant's regression on the axes. Their squares sum to the variance explained."""
+    """(m, K): each variant's regression on the axes. Its squares sum to what they explain."""
     found = np.zeros((len(calls), len(axes)))
     if len(axes):
         for rows in _tiles(calls):

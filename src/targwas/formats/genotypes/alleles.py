@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,28 @@ class MinorDosages:
         return cls(calls.calls, calls.major, calls.minor, mac, known, calls.info)
 
 
+class Tallies(NamedTuple):
+    """For each variant: the people with a call, and the `dosage_moments` of `alt`."""
+
+    called: Floats
+    known: Floats
+    total: Floats
+    squares: Floats
+
+
+def tallies_of(calls: Codes, dosages: Floats | None) -> Tallies:
+    """Both are (m, N) copies of `alt`. With no dosages, the calls stand for them."""
+    found = np.empty((len(calls), 4))
+    for at, row in enumerate(calls):
+        called = np.count_nonzero(row >= 0)
+        if dosages is None:
+            one, two = np.count_nonzero(row == 1), np.count_nonzero(row == 2)
+            found[at] = called, called, one + 2 * two, one + 4 * two
+        else:
+            found[at] = called, *dosage_moments(dosages[at].astype(float))
+    return Tallies(*found.T)
+
+
 def to_minor(calls: Codes, variants: pd.DataFrame, info: Floats | None = None) -> MinorCalls:
     """Turn counts of `alt` into counts of the cohort's rarer allele, in place.
 
@@ -75,7 +98,7 @@ def to_minor(calls: Codes, variants: pd.DataFrame, info: Floats | None = None) -
     hits, change = np.empty(calls.shape[1], bool), np.empty(calls.shape[1], np.int8)
     for at, row in enumerate(calls):
         none, one, two = (np.count_nonzero(np.equal(row, level, out=hits)) for level in range(3))
-        if _alt_is_major(two - none, major[at], minor[at]):
+        if _alt_is_major(int(two - none), major[at], minor[at]):
             # Swap 0 and 2: a heterozygote and a missing call are both odd, and stay.
             np.invert(row, out=change)
             change &= 1

@@ -12,7 +12,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import deflate
 import numpy as np
@@ -31,7 +30,7 @@ from targwas.formats.genotypes.probabilities import (
     expected,
 )
 from targwas.formats.genotypes.sample_lists import SampleList, read_oxford_samples
-from targwas.formats.genotypes.variants import Address, Search, variant_table
+from targwas.formats.genotypes.variants import Address, Search, Site, site_frame, variant_table
 from targwas.formats.people import People
 from targwas.formats.text import open_bytes
 from targwas.storage.stand_ins import open_calls
@@ -39,8 +38,6 @@ from targwas.storage.stand_ins import open_calls
 #: The most that one variant may unpack to. 500,000 people at 8 bits take 1.5 MB.
 MAX_RECORD_BYTES = 2**28
 
-Site = tuple[str, str, int, str, str, int]
-_SITE = ("id", "chromosome", "position", "ref", "alt", "record")
 _ZSTD = 2
 
 
@@ -94,7 +91,9 @@ class BgenSource:
 
     def chromosomes(self) -> list[str]:
         if not self._file.variants:
-            return [site[1] for site in islice(self._walked_sites(None), 1)] + list(self._walked)
+            return [site.chromosome for site in islice(self._walked_sites(None), 1)] + list(
+                self._walked
+            )
         with self._index() as index:
             return [str(row[0]) for row in index.execute("SELECT DISTINCT chromosome FROM Variant")]
 
@@ -111,10 +110,7 @@ class BgenSource:
         if self._file.variants:
             self._check_index()
         sites = self._indexed_sites(search) if self._file.variants else self._walked_sites(search)
-        batches = [_site_frame([])]
-        while batch := list(islice(sites, 2**17)):
-            batches.append(_site_frame(batch))
-        found = pd.concat(batches, ignore_index=True).sort_values("record")
+        found = site_frame(sites).sort_values("record")
         return variant_table(found, self._file.autosomes or count_autosomes(self.chromosomes()))
 
     def _check_index(self) -> None:
@@ -147,7 +143,7 @@ class BgenSource:
         try:
             if self._last[0] != record:
                 self._stream.seek(record)
-                if self._site()[2] != position:
+                if self._site().position != position:
                     raise self._damaged("a variant is not where the index says; index it again")
                 self._last = record, self._unpack(memoryview(self._bytes(self._block_length())))
             if self._layout == 1:
@@ -181,7 +177,7 @@ class BgenSource:
         if not alleles:
             raise self._damaged(f"the variant at byte {record:,} has no alleles")
         position = position if position < 2**31 else 0  # PLINK's -9, written unsigned
-        return rsid, chromosome, position, alleles[0], ",".join(alleles[1:]) or ".", record
+        return Site(rsid, chromosome, position, alleles[0], ",".join(alleles[1:]) or ".", record)
 
     def _block_length(self) -> int:
         return self._number(4) if self._compression or self._layout == 2 else 6 * self.n_people
@@ -190,13 +186,13 @@ class BgenSource:
         self._stream.seek(self._first)
         for _ in range(self.n_records):
             site = self._site()
-            self._walked.add(site[1])
+            self._walked.add(site.chromosome)
             if self._stream.seek(self._block_length(), 1) > self._size:
                 raise self._damaged("it ends inside a variant")
-            if search is None or site[0] in search.ids or site[2] in search.positions:
+            if search is None or search.admits(site):
                 yield site
 
-    def _indexed_sites(self, search: Search | None) -> Iterator[Site]:
+    def _indexed_sites(self, search: Search | None) -> Iterator[tuple]:
         query = (
             "SELECT rsid, chromosome, position, allele1, coalesce(allele2, '.'), "
             "file_start_position, number_of_alleles FROM Variant"
@@ -244,10 +240,3 @@ class BgenSource:
     def _damaged(self, cause: str) -> InputError:
         self.close()
         return InputError(f"{self._file.data} is cut short or damaged ({cause}). Copy it again.")
-
-
-def _site_frame(sites: list[Site]) -> pd.DataFrame:
-    columns: list[Any] = list(zip(*sites, strict=True)) or [()] * len(_SITE)
-    kinds = [pa.int64() if name in ("position", "record") else pa.string() for name in _SITE]
-    arrays = [pa.array(column, kind) for column, kind in zip(columns, kinds, strict=True)]
-    return pa.table(arrays, _SITE).to_pandas(types_mapper={pa.string(): pd.StringDtype()}.get)

@@ -30,7 +30,7 @@ def is_autosome(chromosome: str) -> bool:
 
 
 def count_autosomes(spellings: Iterable[str]) -> int:
-    """As in humans, unless a chromosome's number is beyond theirs: then all numbers are autosomes."""
+    """As in humans, unless a number is beyond theirs: then all numbers are autosomes."""
     names = [chromosome_name(text, None) for text in spellings]
     highest = max((int(name) for name in names if is_autosome(name)), default=0)
     return highest if highest > HUMAN_AUTOSOMES + len(_AFTER_AUTOSOMES) else HUMAN_AUTOSOMES

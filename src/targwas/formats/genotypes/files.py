@@ -202,4 +202,4 @@ def _with_side_files(
             sides[-1] = prefix + suffixes[0]
         elif not kind.self_contained and sides[-1] is None:
             faults.append(f"{data}: {prefix}{suffixes[0]} is missing. Copy or link it there.")
-    return GenotypeFile(data, sides[0], sides[1] or (samples if kind.sample_lists else None))
+    return GenotypeFile(data, sides[0], sides[1] or (samples if kind.self_contained else None))

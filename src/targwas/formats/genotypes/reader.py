@@ -12,14 +12,16 @@ from targwas.arrays import MISSING, Codes, Floats, Ints
 from targwas.formats.genotypes.alleles import (
     MinorCalls,
     MinorDosages,
+    Tallies,
     dosages_to_minor,
     imputation_quality,
+    tallies_of,
     to_minor,
 )
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.gather import gather
 from targwas.formats.genotypes.sample_lists import SampleList
-from targwas.formats.genotypes.source import open_source
+from targwas.formats.genotypes.source import open_listing, open_source
 from targwas.formats.genotypes.variants import Address, Search, addresses
 from targwas.formats.people import ABSENT, People
 
@@ -28,7 +30,7 @@ BLOCK_BYTES = 2**25
 
 def read_samples(file: GenotypeFile) -> SampleList:
     """The people of a file, in its order."""
-    with open_source(file) as source:
+    with open_listing(file) as source:
         return source.samples()
 
 
@@ -37,18 +39,18 @@ def read_variants(file: GenotypeFile, search: Search | None = None) -> pd.DataFr
 
     With `search`, only the rows that it lets through, and the index is not their place in the file.
     """
-    with open_source(file) as source:
+    with open_listing(file) as source:
         return source.variants(search)
 
 
 def read_chromosomes(file: GenotypeFile) -> list[str]:
-    with open_source(file) as source:
+    with open_listing(file) as source:
         return source.chromosomes()
 
 
 def count_variants(file: GenotypeFile) -> int:
     """As quick a check as there is that the file is whole."""
-    with open_source(file) as source:
+    with open_listing(file) as source:
         return source.count_variants()
 
 
@@ -119,10 +121,16 @@ class GenotypeReader:
         if not self.has_dosages:
             return MinorDosages.of_calls(self.read_minor(indices))
         rows = self._located(indices)
-        values = np.empty((len(rows), self.n_people), np.float32)
-        for address, row in zip(addresses(rows), values, strict=True):
-            self._read_dosages(address, row)
-        return dosages_to_minor(values, rows)
+        return dosages_to_minor(self._alt_dosages(rows), rows)
+
+    def read_alt_dosages(self, indices: Sequence[int] | Ints) -> Floats:
+        """(m, N) expected copies of `alt`, from a file that `has_dosages`."""
+        return self._alt_dosages(self._located(indices))
+
+    def tally(self, indices: Sequence[int] | Ints) -> Tallies:
+        """What the filters need to know of each variant."""
+        rows = self._located(indices)
+        return tallies_of(self._read(rows), self._alt_dosages(rows) if self.has_dosages else None)
 
     def blocks(
         self, indices: Sequence[int] | Ints | None = None, *, dosages: bool = False
@@ -143,6 +151,12 @@ class GenotypeReader:
         for address, row in zip(addresses(rows), calls, strict=True):
             self._read_calls(address, row)
         return calls
+
+    def _alt_dosages(self, rows: pd.DataFrame) -> Floats:
+        values = np.empty((len(rows), self.n_people), np.float32)
+        for address, row in zip(addresses(rows), values, strict=True):
+            self._read_dosages(address, row)
+        return values
 
     def _read_calls(self, address: Address, out: Codes) -> None:
         if self._rows is None:

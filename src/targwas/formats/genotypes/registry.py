@@ -12,13 +12,16 @@ class GenotypeFormat:
     key: str
     #: How the name of the file of calls ends.
     suffix: str
-    #: The class that reads it, as `module:name`. It follows `source.GenotypeSource`.
+    #: The class that reads it, as `module:name`. It follows `source.GenotypeSource`, or if
+    #: `converted`, `source.GenotypeListing`.
     source: str
     #: The endings that the lists of variants and of people may have, in order of preference.
     variant_lists: tuple[str, ...] = ()
     sample_lists: tuple[str, ...] = ()
     #: Whether the file of calls also holds the variants and people, so that the lists are optional.
     self_contained: bool = False
+    #: Whether a job first turns it into `CONVERTED`. Until then it can only be listed.
+    converted: bool = False
     #: Seconds to read one variant of 500,000 people. It sizes jobs, and never changes a result.
     read_seconds: float
 
@@ -45,6 +48,17 @@ FORMATS = (
         sample_lists=(".psam", ".fam"),
         read_seconds=0.0005,
     ),
+    *(
+        GenotypeFormat(
+            key="vcf",
+            suffix=suffix,
+            source="targwas.formats.genotypes.vcf:VcfListing",
+            self_contained=True,
+            converted=True,
+            read_seconds=0.002,
+        )
+        for suffix in (".bcf", ".vcf.gz", ".vcf.bgz", ".vcf")
+    ),
     GenotypeFormat(
         key="bgen",
         suffix=".bgen",
@@ -56,6 +70,15 @@ FORMATS = (
     ),
 )
 
+#: A work file, which no key names.
+CONVERTED = GenotypeFormat(
+    key="vcf",
+    suffix=".calls",
+    source="targwas.formats.genotypes.converted:ConvertedSource",
+    variant_lists=(".sites.parquet",),
+    read_seconds=0.002,
+)
+
 KEYS = tuple(dict.fromkeys(each.key for each in FORMATS))
 
 
@@ -64,4 +87,4 @@ def formats_under(key: str) -> list[GenotypeFormat]:
 
 
 def format_of(path: str) -> GenotypeFormat:
-    return next((each for each in FORMATS if path.endswith(each.suffix)), FORMATS[0])
+    return next((each for each in (*FORMATS, CONVERTED) if path.endswith(each.suffix)), FORMATS[0])

@@ -10,6 +10,7 @@ from targwas.arrays import MISSING, Codes
 from targwas.errors import InputError
 from targwas.formats.fields import header_line, read_fields
 from targwas.formats.people import People
+from targwas.formats.wording import some
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,30 @@ def read_oxford_samples(path: str) -> SampleList:
             "Add it, or write the file again."
         )
     return _sample_list({name: column[1:] for name, column in fields.items()}, path)
+
+
+def renamed_by(people: People, path: str) -> SampleList:
+    """A VCF's people, with the IDs and sex that a .fam, .psam or .sample has for them.
+
+    A VCF has one word for a person: the IID, or FID_IID. Those whom `path` lacks keep it.
+    """
+    listed = read_oxford_samples(path) if path.endswith(".sample") else read_plink_samples(path)
+    iid, fid = listed.people.iid, listed.people.fid
+    ways = [] if fid is None else [pc.binary_join_element_wise(fid, iid, "_")]
+    if not listed.people.needs_family or not ways:
+        ways.append(iid)
+    rows = pc.coalesce(*(pc.index_in(people.iid, words) for words in ways))
+    if rows.null_count == len(rows):
+        raise InputError(
+            f"{people.source} and {path} have no ID in common. The first has "
+            f"{some(people.iid[:3].to_pylist())}; the second has {some(ways[0][:3].to_pylist())}. "
+            "Name the list that the VCF was made from in genotypes.sample_file, or none."
+        )
+    families = None if fid is None else fid.take(rows).fill_null("0")
+    male = pa.array(listed.male).take(rows).fill_null(MISSING).to_numpy()
+    return SampleList(
+        People(pc.coalesce(iid.take(rows), people.iid), families, people.source), male
+    )
 
 
 def _sample_list(fields: dict[str, pa.Array], path: str) -> SampleList:

@@ -13,12 +13,8 @@ from targwas.formats.genotypes.sample_lists import SampleList
 from targwas.formats.genotypes.variants import Address, Search
 
 
-class GenotypeSource(Protocol):
-    """One open file, made as `Source(file)`. People come in the file's own order."""
-
-    @property
-    def has_dosages(self) -> bool:
-        """If not, the file holds only calls, and `read_dosages` is never called."""
+class GenotypeListing(Protocol):
+    """The people and variants of one open file, made as `Listing(file)`."""
 
     def samples(self) -> SampleList: ...
 
@@ -31,6 +27,16 @@ class GenotypeSource(Protocol):
     def count_variants(self) -> int:
         """As quick a check as there is that the file is whole."""
 
+    def close(self) -> None: ...
+
+
+class GenotypeSource(GenotypeListing, Protocol):
+    """Its genotypes too. People come in the file's own order."""
+
+    @property
+    def has_dosages(self) -> bool:
+        """If not, the file holds only calls, and `read_dosages` is never called."""
+
     def prefetch(self, records: Sequence[int]) -> None:
         """Hear which records are read next, so as to ask a bucket for them at once."""
 
@@ -40,8 +46,12 @@ class GenotypeSource(Protocol):
     def read_dosages(self, address: Address, out: Floats) -> None:
         """Expected copies of `alt`, from 0 to 2 or NaN, as float32."""
 
-    def close(self) -> None: ...
+
+def open_listing(file: GenotypeFile) -> closing[GenotypeListing]:
+    return closing(resolve_name(file.kind.source)(file))
 
 
 def open_source(file: GenotypeFile) -> closing[GenotypeSource]:
+    if file.kind.converted:
+        raise ValueError(f"{file.data} must be converted before its genotypes can be read.")
     return closing(resolve_name(file.kind.source)(file))

@@ -14,10 +14,11 @@ It is a data frame whose index is each variant's place in its file, with these c
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from targwas.arrays import Mask
 from targwas.errors import InputError
 from targwas.formats.genotypes.chromosomes import chromosome_name, count_autosomes
 from targwas.formats.stored import check_version, versioned
@@ -41,6 +43,31 @@ class Address(NamedTuple):
     allele: int
     n_alleles: int
     position: int
+
+
+class Site(NamedTuple):
+    """One record of a file. `alt` has commas between several alleles."""
+
+    id: str
+    chromosome: str
+    position: int
+    ref: str
+    alt: str
+    record: int
+
+
+def site_table(sites: Sequence[tuple]) -> pa.Table:
+    columns: list[Any] = list(zip(*sites, strict=True)) or [()] * len(Site._fields)
+    kinds = [pa.int64() if kind is int else pa.string() for kind in Site.__annotations__.values()]
+    return pa.table(list(map(pa.array, columns, kinds)), Site._fields)
+
+
+def site_frame(sites: Iterator[tuple]) -> pd.DataFrame:
+    """For `variant_table`. Only a batch of the sites is ever held as Python's objects."""
+    batches = [site_table([])]
+    while batch := list(islice(sites, 2**17)):
+        batches.append(site_table(batch))
+    return pa.concat_tables(batches).to_pandas(types_mapper={pa.string(): pd.StringDtype()}.get)
 
 
 def addresses(table: pd.DataFrame) -> list[Address]:
@@ -76,9 +103,7 @@ def variant_table(
 
 
 def no_variants() -> pd.DataFrame:
-    return variant_table(
-        pd.DataFrame(columns=["id", "chromosome", "position", "ref", "alt", "record"])
-    )
+    return variant_table(pd.DataFrame(columns=Site._fields))
 
 
 def _one_row_an_allele(table: pd.DataFrame) -> pd.DataFrame:
@@ -144,6 +169,9 @@ class Search:
         ids = stems | {stem.replace(",", ";") for stem in stems} | {stem.lower() for stem in stems}
         return cls(frozenset(ids - {"", "."}), frozenset(int(locus[2]) for locus in loci))
 
+    def admits(self, site: Site) -> bool:
+        return site.id in self.ids or site.position in self.positions
+
     def sieve(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table["id"].isin(self.ids) | table["position"].isin(self.positions)]
 
@@ -171,6 +199,29 @@ def find_variants(tables: Sequence[pd.DataFrame], names: Sequence[str]) -> pd.Da
     if faults:
         raise InputError("\n".join(faults))
     return near.iloc[[matches[name][0] for name in names]]
+
+
+def are_named(table: pd.DataFrame, names: pa.Array) -> Mask:
+    """Which rows any of the `names` fits, as in `find_variants`. There may be millions."""
+    names = names.cast(pa.large_string())
+    named, spent = np.zeros(len(table), bool), np.zeros(len(names), bool)
+    for column, keys in (("id", names), ("name", names), ("id", pc.utf8_lower(names))):
+        own = pa.chunked_array(pa.array(table[column], pa.large_string()))
+        rows = np.asarray(pc.is_in(own, keys.filter(~spent)), bool)
+        named |= rows
+        spent |= np.asarray(pc.is_in(keys, own.filter(rows).combine_chunks()), bool)
+    loci = pc.extract_regex(names, r"^[^:]+:(?P<position>\d{1,12})(?:[:_][^:_]+[:_][^:_]+)?$")
+    left = pc.and_(loci.is_valid(), ~spent)
+    wanted = np.asarray(loci.field("position").filter(left).cast(pa.int64()))
+    names, positions = names.filter(left), table["position"].to_numpy()
+    near, there = np.isin(positions, wanted), np.isin(wanted, positions)
+    parts = -(-int(near.sum()) // _ROW_GROUP)
+    for part in range(parts):
+        places = np.flatnonzero(near & (positions % parts == part))
+        candidates = _Candidates(table.iloc[places])
+        for name in names.filter(there & (wanted % parts == part)).to_pylist():
+            named[places[candidates.matching(name)]] = True
+    return named
 
 
 class _Candidates:
