@@ -10,5 +10,5 @@ with running(snakemake) as job:
         GenotypeFile(str(data), samples=str(next(samples)) if listed else None)
         for data, listed in zip(given.genotypes, job.settings.has_samples, strict=True)
     ]
-    config = relocated(job.settings.traits, vars(given))
+    config = relocated(job.settings.traits, vars(given) | {"remove": given.removed})
     prepare_traits(config, files, job.output.traits, job.output.summary)

@@ -35,7 +35,9 @@ def sample_list_inputs():
 
 
 def trait_inputs():
-    return {name: stored(paths) for name, paths in plainly(cfg.traits.inputs, matching).items()}
+    """Snakemake keeps the name `remove` for itself."""
+    named = plainly(cfg.traits.inputs, matching)
+    return {"removed" if key == "remove" else key: stored(paths) for key, paths in named.items()}
 
 
 def trait_tables_mb(input):

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import cyvcf2
 import numpy as np
 
 from targwas.arrays import MISSING, Codes, Floats, Ints, Mask
@@ -67,6 +66,8 @@ class VcfCalls:
                     raise self._listing.fault(site, who + fault.cause) from None
 
     def _opened(self) -> Any:
+        import cyvcf2  # most runs have no use for it
+
         try:
             # htslib would take a relative name with a colon in it for an address.
             records = cyvcf2.VCF(str(Path(self._path).absolute()))

@@ -1,6 +1,7 @@
 """Convert one VCF or BCF file, once, into the form that the other jobs read."""
 
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 
 from targwas.formats.genotypes.converted import ConvertedWriter
@@ -12,14 +13,19 @@ from targwas.pipeline.runtime.stages import Count, Stage
 
 
 def convert_vcf(
-    file: GenotypeFile, calls: Path, sites: Path, call_threshold: float | None
+    file: GenotypeFile,
+    calls: Path,
+    sites: Path,
+    call_threshold: float | None,
+    most: int | None = None,
 ) -> Stage:
+    """With `most`, only the first so many variants."""
     with (
         closing(VcfListing(file)) as listing,
         ConvertedWriter(calls, sites, listing.samples()) as writer,
     ):
         genotypes = VcfCalls(file.data, listing, call_threshold)
-        for allele in genotypes:
+        for allele in islice(genotypes, most):
             writer.append(allele.site, allele.calls, allele.dosages)
     counts = (
         Count("variants read from VCF or BCF", writer.count, "variants"),

@@ -63,7 +63,7 @@ def filter_variants(
     for key, fails in unlisted(variants, lists, file.autosomes).items():
         remove(fails, _LISTS[key])
     judged = np.flatnonzero(left)
-    found = _judge(file, variants.iloc[judged], traits, thresholds, call_threshold, threads)
+    found = failing_rows(file, variants.iloc[judged], traits, thresholds, call_threshold, threads)
     for key, least in thresholds.given.items():
         remove(variants.index.isin(found[key]), f"with {_FIGURES[key]} below {least:g}")
     write_variant_table(variants[left] if names is None else variants.assign(passes=left), output)
@@ -91,13 +91,13 @@ def failing_names(tables: Sequence[Path], names: Sequence[str]) -> list[str]:
     return [name for name, passes in zip(names, rows["passes"], strict=True) if not passes]
 
 
-def _judge(
+def failing_rows(
     file: GenotypeFile,
     variants: pd.DataFrame,
     traits: TraitFile,
     thresholds: Thresholds,
     call_threshold: float | None,
-    threads: int,
+    threads: int = 1,
 ) -> dict[str, Ints]:
     """The labels of the variants that fail each threshold. A thread takes a stretch of the file."""
     people, male = traits.people, traits.male()
