@@ -69,6 +69,8 @@ def test_families_count_where_an_iid_repeats(tmp_path):
         ({"keep": "x\ny\n"}, r"traits\.keep leaves none of the 4 people"),
         ({"keep": ""}, r"traits\.keep leaves none"),
         ({"remove": "a\n1e+06\n"}, r"'1e\+06', which a program has rewritten"),
+        ({"remove": "a\n7\n"}, "have lost their leading zeros"),
+        ({"withdrawals": "1\xa0000\xa0000\n"}, "have marks between thousands"),
         ({"remove": "a outlier\nb relative\n"}, "the IDs are in its first column"),
         ({"remove": "FID IID\nF a\nb\n"}, "line 3: 'b' has no 'IID'"),
     ],

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from targwas.arrays import Mask
 from targwas.errors import InputError
 from targwas.formats.people import People, is_mangled_number
 from targwas.formats.tables.id_columns import find_id_columns, names_an_id
+from targwas.formats.tables.id_matches import spoilt_ids
 from targwas.formats.text import read_lines
 from targwas.formats.wording import quoted, some
 
-_CELL = re.compile(r'"([^"]*)"|([^\s,;"]+)')
+_CELL = re.compile(r'"([^"]*)"|([^ \t,;"]+)')
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def find_listed(people: People, path: str | Path, id_column: str | None = None) 
     for fid, iid in entries:
         families.setdefault(iid, set()).add(fid)
     unknown = [iid for iid in families if iid not in known]
-    _refuse_misread(path, entries, unknown, known)
+    _refuse_misread(path, entries, people, known)
     if people.needs_family:
         _refuse_ambiguous(path, iids, {iid for fid, iid in entries if fid is None})
 
@@ -111,13 +113,18 @@ def _below_header(
 
 
 def _refuse_misread(
-    path: str | Path, entries: list[tuple[str | None, str]], unknown: list[str], known: set[str]
+    path: str | Path, entries: list[tuple[str | None, str]], people: People, known: set[str]
 ) -> None:
     """A list that misses its people would quietly leave in those who must be left out."""
-    if mangled := [iid for iid in unknown if is_mangled_number(iid)]:
+    if mangled := [iid for _, iid in entries if iid not in known and is_mangled_number(iid)]:
         raise InputError(
             f"{path} has the IDs {some(mangled)}, which a program has rewritten as numbers. "
             "Save the list again with its IDs as text."
+        )
+    if spoilt := spoilt_ids(People(pa.array([iid for _, iid in entries], pa.string())), people):
+        raise InputError(
+            f"{path} misses people, as their IDs {' or '.join(spoilt)} there or in the genotype "
+            "files. Write the IDs as the genotype files do."
         )
     if all(iid not in known for _, iid in entries) and any(fid in known for fid, _ in entries):
         raise InputError(

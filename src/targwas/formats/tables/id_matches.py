@@ -56,7 +56,7 @@ def spoilt_ids(first: People, second: People) -> dict[str, int]:
         "have lost their leading zeros": lambda ids: pc.utf8_ltrim(ids, "0"),
         "differ in letter case": pc.utf8_lower,
         "have marks between thousands": lambda ids: pc.replace_substring_regex(
-            ids, r"[,. ](\d{3})", r"\1"
+            ids, "[,.' \u00a0\u202f]([0-9]{3})", r"\1"
         ),
     }
     for cause, plain in causes.items():
