@@ -1,4 +1,5 @@
 import gzip
+from dataclasses import replace
 from itertools import combinations
 
 import pytest
@@ -70,6 +71,13 @@ REGION = Neighbourhood(
     "bmi", "rs2", 1, "1", (0, 10**6), (10**5, 5 * 10**5, 6 * 10**5, 7 * 10**5, 8 * 10**5),
     (1.0, 30.0, 25.0, 9.0, 2.0), (0.05, 1.0, 0.85, 0.5, None),
 )  # fmt: skip
+
+
+def test_a_lead_that_is_linked_to_a_stronger_variant_beyond_the_window_is_noticed():
+    weaker = replace(REGION, lead_place=2, r2=(0.9, 0.85, 1, 0.9, None))
+    assert weaker.follows_a_stronger(0.5, 50_000)
+    assert not weaker.follows_a_stronger(0.5, 100_000)
+    assert not weaker.follows_a_stronger(0.9, 50_000)
 
 
 def test_crowded_genes_do_not_overlap_and_those_at_the_lead_are_kept():

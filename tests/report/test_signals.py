@@ -11,6 +11,7 @@ from targwas.report.comparisons import additivity_blocks, loci_table, scale_bloc
 from targwas.report.figures.forest import forest_plot
 from targwas.report.findings import answer
 from targwas.report.methods_text import methods_blocks
+from targwas.report.neighbours import neighbour_blocks
 from targwas.report.scores import score_blocks
 from targwas.results.cautions import skip_warnings
 from targwas.results.skips import tally_skips
@@ -214,3 +215,23 @@ def test_weighting_for_missing_outcomes_shows_both_counts_and_extreme_weights(tm
     assert "extreme in 2 tests" in warnings_in(blocks)[0]
     assert "9,000  people averaged over" in finished.summary()
     assert "missing at random" in methods(finished)
+
+
+def test_a_locus_is_shown_before_and_after_ctmle(tmp_path):
+    screen = null_scan(30, hits=[(0, 9), (1, 8)])
+    after = null_scan(2, hits=[(0, 6), (1, 1)], estimator="ctmle--glm")
+    after[0][["ctmle_chosen", "ctmle_linked"]] = [["", "rs9"], ["rs1", ""]]
+    near = {"chromosome": "1", "position": lambda rows: rows["treatments"].str[2:].astype(int)}
+    tables = tuple(table.assign(**near) for table in joined(screen, after))
+    finished = Finished(
+        tmp_path, tables, {"estimation": {"screen": {}, "estimators": "ctmle--glm"}}
+    )
+    _, gallery, table = neighbour_blocks(finished.study.tests)
+    lead, tag = as_rows(table)
+    assert (lead["p after"], lead["Cannot be told from"]) == ("2.3e-16", "rs9")
+    assert (tag["p before"], tag["p after"], tag["Adjusted for"]) == ("1.6e-28", "0.37", "rs1")
+    drawn = {line.get_label(): line.get_ydata() for line in gallery.plots[0].figure.axes[0].lines}
+    assert drawn["Before"] * np.log(10) == pytest.approx([81, 64])
+    assert drawn["After"] * np.log(10) == pytest.approx([36, 1])
+    assert "given its neighbours, by ctmle--glm: p = 2.3e-16" in finished.summary()
+    assert "and, unless a variant was among those, the up to 100 variants" in methods(finished)

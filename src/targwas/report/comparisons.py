@@ -41,10 +41,10 @@ def loci_table(study: FinishedStudy, genes: Sequence[Gene] | None = None) -> Pag
         )
     rule = study.report.loci
     caption = (
-        f"A locus is a lead variant and the others with p ≤ {threshold_text(rule.p_threshold)} that lie within "
-        f"{rule.window_kb:,} kb of it and have r² ≥ {rule.r2:g} with it in the cohort. A locus "
-        "that several tests found stands once, at its strongest lead. loci.tsv.gz has every test's "
-        "loci and their members."
+        f"A locus is a lead variant and the others with p ≤ {threshold_text(rule.p_threshold)} "
+        f"that lie within {rule.window_kb:,} kb of it and have r² ≥ {rule.r2:g} with it in the "
+        "cohort. A locus that several tests found stands once, at its strongest lead. loci.tsv.gz "
+        "has every test's loci and their members."
     ) + " The nearest gene codes for a protein, and need not be the cause." * bool(genes)
     return table_of("", rows, caption, "loci-table" if len(rows) > 10 else "")
 

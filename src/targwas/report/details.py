@@ -10,7 +10,7 @@ from targwas.arrays import Codes, Floats
 from targwas.results.disclosure import SMALL
 
 DETAILS_VERSION = 1
-MOST_INTERACTIONS, MOST_VARIANTS, MOST_COMPONENTS, MOST_REGIONS = 6, 3, 4, 6
+MOST_INTERACTIONS, MOST_VARIANTS, MOST_COMPONENTS, MOST_REGIONS = 6, 3, 4, 10
 
 #: A smaller group gets no density: its bumps would be single people.
 MIN_GROUP = 2 * SMALL
@@ -62,6 +62,14 @@ class Neighbourhood:
     positions: tuple[int, ...]
     strengths: tuple[float, ...]
     r2: tuple[float | None, ...]
+
+    def follows_a_stronger(self, least_r2: float, beyond_bp: int) -> bool:
+        """Is the lead linked to a stronger variant that is further away than that?"""
+        here, own = self.positions[self.lead_place], self.strengths[self.lead_place]
+        return any(
+            strength > own and (r2 or 0) >= least_r2 and abs(position - here) > beyond_bp
+            for position, strength, r2 in zip(self.positions, self.strengths, self.r2, strict=True)
+        )
 
 
 @dataclass(frozen=True)

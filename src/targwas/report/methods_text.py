@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
-from targwas.config.estimation import EstimationConfig
+from targwas.config.estimation import CtmleConfig, EstimationConfig
 from targwas.config.pca import PcaConfig
 from targwas.config.sieve import SieveConfig
 from targwas.config.study import StudyConfig
@@ -37,6 +37,8 @@ REFERENCES = {
     "gamma": "Svishcheva GR, Axenovich TI, Belonogova NM, van Duijn CM, Aulchenko YS (2012). Rapid "
     "variance components-based method for whole-genome association analysis. Nature Genetics "
     "44(10), 1166–1170.",
+    "ctmle": "van der Laan MJ, Gruber S (2010). Collaborative double robust targeted maximum "
+    "likelihood estimation. International Journal of Biostatistics 6(1).",
     "saddlepoint": "Dey R, Schmidt EM, Abecasis GR, Lee S (2017). A fast and accurate algorithm to "
     "test for binary phenotypes and its application to PheWAS. American Journal of Human Genetics "
     "101(1), 37–49.",
@@ -248,6 +250,8 @@ def _estimation(tests: Tests, cite: _Citations) -> Iterator[str]:
         )
     stage = "Second-stage estimates" if keys.screen else "Estimates"
     yield f"{stage} came from {fitted(keys.names)}."
+    if keys.collaboration:
+        yield from _collaboration(keys.collaboration, cite)
     if of_cells and "PER_ALLELE" in tests.kinds:
         yield "The per-allele effect used the same learners, and needs no targeting step."
     if of_cells and keys.positivity:
@@ -266,6 +270,27 @@ def _estimation(tests: Tests, cite: _Citations) -> Iterator[str]:
             "probability of being measured, so that effects are those in the whole cohort. This "
             "assumes that traits are missing at random given the treatments and covariates."
         )
+
+
+def _collaboration(keys: CtmleConfig, cite: _Citations) -> Iterator[str]:
+    named = "the named confounders" if keys.candidates is None else listed(keys.candidates)
+    window = "1,000" if keys.window_kb is None else f"{keys.window_kb:,g}"
+    neighbours = (
+        "unless a variant was among those, "
+        * (keys.window_kb is None and bool(named))
+        + f"the up to {keys.max_neighbours:,} variants within {window} kb that were most "
+        "correlated with the one under study"
+    ) * (keys.window_kb != 0)
+    yield (
+        f"Collaborative TMLE {cite('ctmle')} always kept the principal components, and chose among "
+        f"{' and '.join(filter(None, [named, neighbours])).replace('and unless', 'and, unless')}."
+    )
+    yield (
+        "Its outcome model took the candidates that predicted the trait or could explain the "
+        "signal away, and its propensity those that lowered the cross-validated loss. Candidates "
+        "too tightly linked to the variant were set aside. Its intervals do not allow for this "
+        "selection."
+    )
 
 
 def _tests(tests: Tests, cite: _Citations) -> Iterator[str]:

@@ -32,7 +32,7 @@ from targwas.report.result_tables import (
 from targwas.report.scores import score_blocks
 from targwas.results.cautions import skip_warnings
 from targwas.results.columns import DIFFERENCE_SCALE
-from targwas.results.display import kind_words, listed, scale_words
+from targwas.results.display import kind_words, listed, scale_words, shortened
 from targwas.results.finished import FinishedStudy
 from targwas.results.signals import showing_order
 from targwas.results.skips import tally_skips
@@ -48,6 +48,7 @@ _DESIGNS = {
 }
 _FEWEST_PHEWAS_TRAITS = 3
 _FEWEST_QQ_TESTS = 10
+_SAME_SIGNAL_R2 = 0.5
 
 
 @dataclass(frozen=True)
@@ -209,12 +210,27 @@ def _loci(study: FinishedStudy, details: Details, genes: Sequence[Gene] | None) 
                 else " Genes that code for no protein are grey."
             )
         )
-        known = {gene.chromosome for gene in genes or ()}
-        if genes and (absent := sorted({r.chromosome for r in details.regions} - known)):
-            yield Warnings(
-                [f"The file in report.genes has no gene on chromosome {listed(absent)}."]
-            )
+        if cautions := list(_loci_warnings(study, details, genes)):
+            yield Warnings(cautions)
         yield Gallery([regional_plot(n, each, genes) for n, each in enumerate(details.regions, 1)])
+
+
+def _loci_warnings(
+    study: FinishedStudy, details: Details, genes: Sequence[Gene] | None
+) -> Iterator[str]:
+    rule = study.report.loci
+    least = max(rule.r2, _SAME_SIGNAL_R2)
+    linked = [r.lead for r in details.regions if r.follows_a_stronger(least, 1000 * rule.window_kb)]
+    if linked:
+        yield (
+            f"LD reaches further than {rule.window_kb:,} kb here, so one signal may be counted as "
+            f"several loci. A stronger variant beyond that has r² ≥ {least:g} with "
+            f"{listed(list(dict.fromkeys(map(shortened, linked))), 4)}. "
+            "Raise report.loci.window_kb."
+        )
+    known = {gene.chromosome for gene in genes or ()}
+    if genes and (absent := sorted({region.chromosome for region in details.regions} - known)):
+        yield f"The file in report.genes has no gene on chromosome {listed(absent)}."
 
 
 def _results(study: FinishedStudy) -> list[Block]:

@@ -152,12 +152,27 @@ def _top_lines(study: FinishedStudy) -> list[str]:
     }
     header, *rows = aligned({name: cells for name, cells in table.items() if any(cells)})
     lines = ["Top loci" if signals[0].locus else "Top results", header]
+    given = _given_neighbours(tests, signals)
     for row, signal in zip(rows, signals, strict=True):
-        lines += [row, *_effect_lines(signal)]
+        ids = (answer.test["estimand_id"] for answer in signal.answers)
+        lines += [row, *_effect_lines(signal), *(given[name] for name in ids if name in given)]
     if len(lines) > len(rows) + 2:
         kind = "calibrated" if study.has_calibrated_intervals else "Wald"
         lines.append(f"  In brackets: {kind} 95% intervals.")
     return lines
+
+
+def _given_neighbours(tests: Tests, signals: list[Signal]) -> dict[str, str]:
+    """A line for each of the signals' tests that `ctmle` made again, by `estimand_id`."""
+    if not (tests.is_scan and tests.collaborative) or tests.main in tests.collaborative:
+        return {}
+    ids = [answer.test["estimand_id"] for signal in signals for answer in signal.answers]
+    rows = tests.where({"estimand_id": ids}, tests.collaborative[0]).dropna(subset="strength")
+    return {
+        row["estimand_id"]: f"      given its neighbours, by {row['estimator']}: "
+        f"p = {p_text(row['strength'])}"
+        for row in rows.to_dict("records")
+    }
 
 
 def _effect_lines(signal: Signal) -> Iterator[str]:
