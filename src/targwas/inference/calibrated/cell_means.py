@@ -76,14 +76,17 @@ def _learned(sample: Sample, nuisance: Nuisance, design: Floats) -> tuple[Floats
     linked = nuisance.outcome
     if sample.binary:
         linked = logit(np.clip(linked, RISK_BOUND, 1 - RISK_BOUND))
+    # The logits of a cell without cases tend to −∞, and say nothing of W and C.
+    cases = nuisance.membership @ sample.outcome
     counts = nuisance.membership.sum(axis=1)
-    average = counts @ linked / counts.sum()
+    usable = ((cases > 0) & (cases < counts)) | (not sample.binary)
+    average = (counts * usable) @ linked / max(counts @ usable, 1)
     numeric = np.column_stack([np.ones(len(sample)), sample.features.numeric])
     numeric[:, 1:] -= numeric[:, 1:].mean(axis=0)
     common = average - numeric @ least_squares(numeric, average, sample.weights)
-    # A risk at the bound says nothing of how the effect is modified.
-    usable = np.abs(linked).max(axis=1, keepdims=True) < 15 if sample.binary else True
-    modifying = (linked - average) * usable
+    if sample.binary:  # nor does a risk at the bound say how an effect is modified
+        usable &= np.abs(linked).max(axis=1) < 15
+    modifying = (linked - average) * usable[:, None]
     modifying -= (modifying @ sample.weights / len(sample))[:, None]
     y = sample.outcome[sample.measured]
     columns = np.column_stack([common, nuisance.observed(modifying)])

@@ -68,7 +68,7 @@ def _quantiles(residuals: Residuals, pools: Pools, size: Floats) -> Floats:
     # A heavy tail may end in a wall, as where a cell holds nothing but zeros. Where the wall stands
     # depends on the pool's mean, which is not the cell's under every null. So the tail goes on.
     ratio = np.maximum(t / KNOTS, LIGHTEST)
-    heavy = np.maximum.accumulate(np.where(KNOTS >= 1, ratio, 0), axis=-1)
+    heavy = np.maximum.accumulate(np.where(KNOTS >= 2, ratio, 0), axis=-1)
     ratio = np.where(heavy > 1.25, heavy, ratio)
     return np.maximum.accumulate(ratio * KNOTS - 0.1 * KNOTS, axis=-1) + 0.1 * KNOTS
 
