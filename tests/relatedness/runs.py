@@ -109,9 +109,11 @@ class SieveRun(GrmRun):
     def _sum(self, run, rows):
         unstored, files = self.summary["unstored"], (self._files("npz"), self._files("scores"))
         stored = [path for number, path in enumerate(self.parts) if number not in unstored]
-        settings = run.config.estimation.settings(run.config.seed)
+        estimation = run.config.estimation
         options = {"p_threshold": self.keys.p_threshold, "keep_scores": bool(unstored)}
-        for own, *outputs in zip(rows, *files, strict=True):
+        for name, own, *outputs in zip(self.names, rows, *files, strict=True):
+            stage = estimation.first_stage() if name.startswith("first") else estimation
+            settings = stage.settings(run.config.seed)
             sieve_sums.sum_stored_pairs(
                 run.open(), own, settings, stored, *outputs, tau=self.tau, **options
             )

@@ -118,6 +118,34 @@ def test_the_corrected_columns_follow_from_one_covariance(scan, rule):
     np.testing.assert_allclose(rows["p_sieve"], 2 * stats.norm.sf(z))
     np.testing.assert_allclose(rows["p_sieve"], 10 ** -rows["neg_log10_p_sieve"])
     assert 1.05 < (rows["std_error_sieve"] / rows["std_error"]).median() < 1.5
+    assert_intervals_agree(rows)
+
+
+def assert_intervals_agree(rows):
+    low, high = rows["ci_low_calibrated_sieve"], rows["ci_high_calibrated_sieve"]
+    assert ((low > 0) | (high < 0)).tolist() == (rows["p_sieve"] < 0.05).tolist()
+    assert ((low <= rows["ci_low_calibrated"]) & (high >= rows["ci_high_calibrated"])).all()
+    widths = (high - low) / (rows["ci_high_calibrated"] - rows["ci_low_calibrated"])
+    np.testing.assert_allclose(widths, rows["std_error_sieve"] / rows["std_error"], rtol=0.15)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "estimand", "estimation"),
+    [
+        ("ill", {"type": "ATE", "scale": "odds_ratio"}, {}),
+        ("weight", {"type": "ATE"}, {"missing_outcomes": "weight"}),
+        ("weight", {"type": "ATE"}, {"estimators": "ctmle--glm", "ctmle": {"window_kb": 5}}),
+        ("weight", {"type": "ATE"}, {"estimators": "cvtmle--glm", "screen": {"q_threshold": 0.5}}),
+    ],
+)
+def test_other_scales_and_estimators_are_corrected(families, outcome, estimand, estimation, caplog):
+    study = SCAN | {"estimands": [estimand], "outcome_extra_covariates": ["sex"]}
+    scan = families[0].run(study, [outcome], **{"estimators": "wtmle--glm", **estimation})
+    rows = SieveRun(scan, p_threshold=1).estimates
+    assert "refit" not in caplog.text
+    assert len(rows) == len(scan.estimates)
+    assert 1.02 < (rows["std_error_sieve"] / rows["std_error"]).median() < 1.6
+    assert_intervals_agree(rows)
 
 
 def test_only_estimands_with_a_small_p_value_are_corrected(scan, everything):
@@ -162,6 +190,7 @@ def test_means_and_dependent_components(families):
     assert two.p_sieve > two.p_value
     (mean,) = run.estimates[run.estimates["type"] == "CM"].itertuples()
     assert mean.p_sieve == mean.p_wald_sieve > mean.p_wald
+    assert mean.ci_low_calibrated_sieve == mean.ci_low_sieve < mean.ci_low
 
 
 def test_pairs_too_many_to_store_give_the_same_results(scan, everything, grm, monkeypatch):

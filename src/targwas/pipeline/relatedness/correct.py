@@ -14,6 +14,7 @@ from targwas.analysis.numbered import p_value_columns
 from targwas.arrays import Floats, Ints, Mask
 from targwas.inference.sieve.curve import VarianceCurve, variance_curve
 from targwas.inference.sieve.deflation import contrast_ratios, deflate_log_p, joint_ratio
+from targwas.inference.sieve.intervals import widened
 from targwas.inference.sieve.plateau import PLATEAU_RULES
 from targwas.inference.wald import half_width, hotelling_log_p
 from targwas.pipeline.relatedness.rows import ChunkRows
@@ -111,7 +112,10 @@ def _correct(
     members, iid, plateau = rows.members(test), rows.covariance(test), PLATEAU_RULES[rule](curve)
     contrasts, taus = np.eye(len(iid)), plateau.component_tau
     if len(members) > len(iid):
-        contrasts, taus = np.vstack([contrasts, [-1, 1]]), np.append(taus, plateau.tau)
+        contrasts, taus = (
+            np.vstack([contrasts, contrasts[1] - contrasts[0]]),
+            np.append(taus, plateau.tau),
+        )
     values = rows.estimates["estimate"].to_numpy()[members[: len(iid)]][joint]
     covariance, tested = iid + plateau.added, np.ix_(joint, joint)
     n = np.array([rows.tests["n"][test].as_py()])
@@ -133,7 +137,12 @@ def _estimate_columns(estimates: pa.Table, ratios: Floats) -> dict[str, np.ndarr
     std_error = estimates["std_error"].to_numpy() * np.sqrt(ratios)
     reach = half_width(std_error, n)
     wald = hotelling_log_p(value[:, None], std_error[:, None, None] ** 2, n)
+    low, high = (estimates[f"ci_{end}_calibrated"].to_numpy() for end in ("low", "high"))
+    low, high = widened(value, low, high, _log_p(estimates), ratios)
+    as_wald = _is_uncalibrated(estimates)
     return {
+        "ci_low_calibrated_sieve": np.where(as_wald, value - reach, low),
+        "ci_high_calibrated_sieve": np.where(as_wald, value + reach, high),
         "std_error_sieve": std_error,
         "ci_low_sieve": value - reach,
         "ci_high_sieve": value + reach,
@@ -152,17 +161,24 @@ def _test_columns(tests: pa.Table, found: Sequence[_Correction]) -> dict[str, np
 
 
 def _p_columns(rows: pa.Table, ratios: Floats, df: Ints, wald: Floats) -> dict[str, np.ndarray]:
-    log_p = -np.log(10) * rows["neg_log10_p"].to_numpy()
-    # A mean has no calibrated test: its `p_value` is Wald's, and so it stays.
-    uncalibrated = rows["neg_log10_p"].to_numpy() == rows["neg_log10_p_wald"].to_numpy()
+    log_p = _log_p(rows)
     for each in np.unique(df):
         log_p[df == each] = deflate_log_p(log_p[df == each], ratios[df == each], each)
-    found = p_value_columns(np.where(uncalibrated, wald, log_p), wald)
+    found = p_value_columns(np.where(_is_uncalibrated(rows), wald, log_p), wald)
     named = {}
     for plain, corrected in zip(columns.P_VALUES, columns.SIEVE_P_VALUES, strict=True):
         # Where nothing was added the value is copied, so that not even rounding makes it smaller.
         named[corrected.name] = np.where(ratios > 1, found[plain.name], rows[plain.name].to_numpy())
     return named
+
+
+def _log_p(rows: pa.Table) -> Floats:
+    return -np.log(10) * rows["neg_log10_p"].to_numpy()
+
+
+def _is_uncalibrated(rows: pa.Table) -> Mask:
+    """A mean has no calibrated test: its `p_value` is Wald's, and so it stays."""
+    return rows["neg_log10_p"].to_numpy() == rows["neg_log10_p_wald"].to_numpy()
 
 
 def _beside(

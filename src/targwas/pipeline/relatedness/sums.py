@@ -26,7 +26,7 @@ from targwas.pipeline.relatedness.grm import read_part
 from targwas.pipeline.relatedness.grm_plan import FORMAT_VERSION, check_format, read_grm_plan
 from targwas.pipeline.relatedness.grm_source import GrmSource
 from targwas.pipeline.relatedness.rows import ChunkRows
-from targwas.scan.curves import InfluenceCurves
+from targwas.study.engines import EstimandCurves
 from targwas.study.problems import Problem
 
 log = logging.getLogger(__name__)
@@ -124,7 +124,7 @@ def _influence_curves(
     for test, name, label in zip(tests, chosen["estimand_id"], chosen["estimator"], strict=True):
         wanted.setdefault(name, {})[label] = int(test)
     adjustment: Adjustment | None = None
-    makers: dict[Settings, InfluenceCurves] = {}
+    makers: dict[Settings, EstimandCurves] = {}
     for problem in problems_of(study, chosen):
         test_of = wanted[problem.estimand_id]
         needed = tuple(each for each in settings.estimators if each.label in test_of)
@@ -132,7 +132,7 @@ def _influence_curves(
         if problem.adjustment is not adjustment:
             adjustment, makers = problem.adjustment, {}
         if own not in makers:
-            makers[own] = InfluenceCurves(adjustment, own)
+            makers[own] = EstimandCurves(adjustment, own)
         found = makers[own](problem.treatments, problem.outcome, problem.estimand)
         for label, test in test_of.items():
             yield test, problem, _in_cohort(found[label], problem)
@@ -150,8 +150,7 @@ def _jointly_tested(problem: Problem, rows: ChunkRows, test: int) -> Mask:
     """Of the components that were estimated, those that the others do not add up to."""
     members = rows.members(test)[: len(rows.covariance(test))]
     control, case = (rows.estimates[side].take(members).to_pylist() for side in ("control", "case"))
-    component_of = dict(zip(problem.changes, problem.estimand.components, strict=True))
-    components = [component_of[change] for change in zip(control, case, strict=True)]
+    components = [problem.contrasts[change] for change in zip(control, case, strict=True)]
     independent = independent_rows(sign_matrix(components, named_cells(components)))
     return np.isin(np.arange(len(components)), independent)
 
