@@ -11,7 +11,7 @@ from targwas.inference.sieve.deflation import contrast_ratios, deflate_log_p, jo
 from targwas.inference.sieve.plateau import PLATEAU_RULES, adaptive_plateau, maximum_plateau
 from tests.relatedness.plain import double_sum
 
-TAU = sieve.threshold_grid(0.9, 10)
+TAU = sieve.threshold_grid(0.9, 19)
 
 
 def curves_of(grm, influences, block_bytes=10**6):
@@ -80,7 +80,7 @@ def test_in_families_it_is_the_cluster_robust_variance(rule):
     options = {"groups": family, "use_correction": False}
     robust = sm.OLS(trait, np.ones(400)).fit(cov_type="cluster", cov_kwds=options).cov_params()
     np.testing.assert_allclose(iid_covariance(influence) + plateau.added, robust * 400 / 399)
-    assert plateau.tau == pytest.approx(0.6)
+    assert plateau.tau == pytest.approx(0.55)
 
 
 @given(p=st.integers(1, 4), rule=st.sampled_from(list(PLATEAU_RULES)), seed=st.integers(0, 999))
@@ -117,6 +117,23 @@ def test_among_strangers_only_the_maximum_inflates_the_variance():
 
     assert mean_rise(adaptive_plateau) < 0.02
     assert mean_rise(maximum_plateau) > 0.05
+
+
+@pytest.mark.parametrize("relatedness", [0.5, 0.25])
+def test_a_faint_rise_among_close_relatives_is_taken_whole(relatedness):
+    rng, family = np.random.default_rng(1), np.arange(300) // 10
+    same = family[:, None] == family
+    influences = [
+        draw_influence(rng, 300, 1, 0.25 * rng.normal(size=(30, 1))[family]) for _ in range(30)
+    ]
+    faint = 0
+    for influence, curve in zip(influences, curves_of(relatedness * same, influences), strict=True):
+        own = np.nan_to_num(influence[:, 0])
+        rise = own @ same @ own / (own @ own) - 1
+        faint += 0 < rise < 2.5 * curve.noise[-1]
+        found = adaptive_plateau(curve).added / curve.loadings**2
+        assert found.item() == pytest.approx(max(rise, 0), abs=1e-5)
+    assert faint > 10
 
 
 def test_the_adaptive_rule_does_not_depend_on_how_components_are_combined():
