@@ -11,9 +11,11 @@ from pathlib import Path
 
 import numpy as np
 from scipy.special import expit
+from sklearn.base import BaseEstimator
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.linear_model import Lasso, LogisticRegression, Ridge
-from sklearn.model_selection import GridSearchCV, cross_val_predict
+from sklearn.metrics import log_loss, mean_squared_error
+from sklearn.model_selection import GridSearchCV, cross_val_predict, train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from threadpoolctl import threadpool_limits
@@ -30,6 +32,8 @@ from targwas.learners.task import Task
 from validation.r_glmnet import fit_in_r
 
 PEOPLE, NON_LINEAR_PEOPLE = 500_000, 160_000
+#: Rounds without gain that end a peer's XGBoost. Fewer would save it time, and cost it loss.
+PATIENCE = 5
 
 #: The paper's library. With HAL's λ left to cross-validation, the peer's g would take hours.
 SETTINGS = LearnerSettings.model_validate(
@@ -85,13 +89,44 @@ def cv_glmnet(task: Task, new: Features) -> tuple[Floats, float]:
     return fit.predictions, fit.seconds
 
 
+class StoppedXgboost(BaseEstimator):  # type: ignore[misc]
+    """XGBoost as its manual advises: a tenth of the rows end it when their loss stops falling."""
+
+    def __init__(self, classes: int = 0, max_depth: int = 6, reg_lambda: float = 1) -> None:
+        self.classes, self.max_depth, self.reg_lambda = classes, max_depth, reg_lambda
+
+    def fit(self, matrix: Floats, target: Floats) -> "StoppedXgboost":
+        parts = train_test_split(matrix, target, test_size=0.1, random_state=0)
+        self.model_ = (XGBClassifier if self.classes else XGBRegressor)(
+            n_estimators=100,
+            early_stopping_rounds=PATIENCE,
+            max_depth=self.max_depth,
+            reg_lambda=self.reg_lambda,
+            n_jobs=1,
+        ).fit(parts[0], parts[2], eval_set=[(parts[1], parts[3])], verbose=False)
+        self.classes_ = np.arange(self.classes)
+        return self
+
+    def predict(self, matrix: Floats) -> Floats:
+        return np.asarray(self.model_.predict(matrix))
+
+    def predict_proba(self, matrix: Floats) -> Floats:
+        return np.asarray(self.model_.predict_proba(matrix))
+
+
 @timed
 def plain_grid(task: Task, new: Features) -> Floats:
     tuned = SETTINGS.tunedxgboost
+
+    def score(model: StoppedXgboost, matrix: Floats, target: Floats) -> float:
+        if task.classes:
+            return -float(log_loss(target, model.predict_proba(matrix)))
+        return -float(mean_squared_error(target, model.predict(matrix)))
+
     search = GridSearchCV(
-        (XGBClassifier if task.classes else XGBRegressor)(n_estimators=100, n_jobs=1),
+        StoppedXgboost(task.classes),
         {"max_depth": tuned.max_depths, "reg_lambda": tuned.l2_penalties},
-        scoring="neg_log_loss" if task.classes else "neg_mean_squared_error",
+        scoring=score,
         cv=3,
     ).fit(design_matrix(task.features), task.target)
     return np.asarray(
@@ -110,10 +145,10 @@ def plain_stack(task: Task, new: Features) -> Floats:
     )
     if task.classes:
         lasso = LogisticRegression(C=1 / (30 * len(task)), l1_ratio=1, solver="saga")
-        library = [DummyClassifier(), LogisticRegression(C=1 / len(task)), XGBClassifier(n_jobs=1)]
+        library = [DummyClassifier(), LogisticRegression(C=1 / len(task))]
     else:
-        lasso, library = Lasso(30), [DummyRegressor(), Ridge(len(task)), XGBRegressor(n_jobs=1)]
-    library.append(make_pipeline(hinges, lasso))
+        lasso, library = Lasso(30), [DummyRegressor(), Ridge(len(task))]
+    library += [StoppedXgboost(task.classes), make_pipeline(hinges, lasso)]
     method = "predict_proba" if task.classes else "predict"
     held_out = [cross_val_predict(m, matrix, task.target, cv=3, method=method) for m in library]
     fitted = [member.fit(matrix, task.target) for member in library]
@@ -130,8 +165,8 @@ def evaluate(method: Method, people: int, curved: bool) -> Result:
 
 PEERS: dict[str, tuple[str, Method, float]] = {
     "glmnet": ("R's `cv.glmnet`, 3 folds", cv_glmnet, 0.2),
-    "tunedxgboost": ("a plain grid: 10 settings × 3 folds × 100 rounds", plain_grid, 0.1),
-    "sl": ("the same library stacked with scikit-learn", plain_stack, 0.2),
+    "tunedxgboost": ("`GridSearchCV`: 10 settings × 3 folds, stopped early", plain_grid, 0.1),
+    "sl": ("the same library stacked with scikit-learn, stopped early", plain_stack, 0.2),
 }
 
 
@@ -141,22 +176,11 @@ def compare(name: str, scale: float) -> list[Comparison]:
     for curved, size in ((False, PEOPLE), (True, NON_LINEAR_PEOPLE)):
         people = round(size * scale)
         mine, theirs = evaluate(ours(name), people, curved), evaluate(method, people, curved)
-        if not curved:
-            work = f"`{name}`, one variant"
-            rows.append(Comparison(work, peer, mine.seconds, theirs.seconds, "s", target))
+        work = f"`{name}`, {people:,} people, {'curved' if curved else 'linear'}"
+        rows.append(Comparison(work, peer, mine.seconds, theirs.seconds, "s", target))
         worst = max(mine.losses, key=lambda fit: mine.losses[fit] / theirs.losses[fit])
-        rows.append(
-            Comparison(
-                f"`{name}`, held-out loss, {'non-linear' if curved else 'linear'} truth",
-                peer,
-                mine.losses[worst],
-                theirs.losses[worst],
-                "loss",
-                1.001,
-                f"{worst}, the worse of Q and g; {people:,} people; "
-                f"{mine.seconds:.1f} s against {theirs.seconds:.1f} s",
-            )
-        )
+        losses = mine.losses[worst], theirs.losses[worst]
+        rows.append(Comparison(f"{work}: {worst}", peer, *losses, "loss", 1.001))
     return rows
 
 

@@ -66,7 +66,7 @@ def test_tuning_fits_no_tree_to_a_pattern_that_other_rows_contradict():
 
 
 def test_a_large_sample_gets_deeper_trees_than_its_subsample_bears(monkeypatch):
-    monkeypatch.setattr(tuning, "_LARGE_ROWS", 10_000)
+    monkeypatch.setattr("targwas.learners.task._LARGE_ROWS", 10_000)
     monkeypatch.setattr(tuning, "_SCREENING_ROWS", 100)
     task, new = interaction(4, 10_000, 0), interaction(4, 10_000, 1)
     settings = TunedXgboostSettings(max_depths=(1, 2, 3, 4), rounds=20, l2_penalties=(100,))

@@ -97,3 +97,21 @@ def test_it_fails_if_all_its_members_do():
 def test_a_members_bug_is_not_swallowed():
     with pytest.raises(ValueError, match="too few rows"):
         sample(0).fitted_by(SuperLearner((Failing(ValueError), Constant())))
+
+
+@pytest.mark.parametrize("classes", KINDS)
+def test_a_large_sample_is_fitted_once_and_weighed_on_a_tenth(classes, monkeypatch):
+    monkeypatch.setattr("targwas.learners.task._LARGE_ROWS", 2000)
+    monkeypatch.setattr("targwas.learners.task._LARGE_MINORITY", 100)
+    task = sample(classes, 2000, curved=True)
+    library = Constant(), Glm(), make_learner("hal", LearnerSettings(hal={"penalty": 0.003}))
+    tenth = task.hundredths() >= 90
+    members = [task.take(~tenth).fitted_by(each).predict(task.features) for each in library[:2]]
+    mixture = task.fitted_by(SuperLearner(library[:2]))
+    weights = plain_weights(task.take(tenth), [each[tenth] for each in members])
+    assert tenth.sum() == 200
+    assert mixture.predict(task.features) == pytest.approx(
+        np.tensordot(weights, members, 1), abs=1e-4
+    )
+    richer = task.fitted_by(SuperLearner(library))
+    assert task.loss(richer.predict(task.features)) < task.loss(mixture.predict(task.features))

@@ -105,7 +105,8 @@ class SuperLearnerSettings(_Group):
     """Folds of the cross-validation. By default from 20 to 3, as the effective sample grows."""
 
     early_stopping: bool = True
-    """End the library's `xgboost` at the round with the least cross-validated loss."""
+    """End the library's `xgboost` at the round with the least held-out loss. Unless `folds` is
+    set, a sample of 150,000 or more then has one fold, a tenth of the people."""
 
     @field_validator("library")
     @classmethod

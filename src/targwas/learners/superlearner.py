@@ -1,6 +1,5 @@
 """`sl`: the convex mix of a library of learners that has the least cross-validated loss."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +14,7 @@ from targwas.learners.folds import adaptive_fold_count
 from targwas.learners.penalised import one_blas_thread
 from targwas.learners.task import (
     LEAST_PROBABILITY,
+    NEVER_HELD_OUT,
     Task,
     TaskLearner,
     Validated,
@@ -37,20 +37,28 @@ class Mixture:
 
 @dataclass(frozen=True)
 class SuperLearner(TaskLearner):
-    """`folds` is None for adaptive folds. A member that cannot fit some fold gets no weight."""
+    """`folds` is None for adaptive folds. A member that cannot fit some fold gets no weight.
+
+    With those and `early_stopping`, a large sample has one fold: the members are fitted once, to
+    nine tenths of the rows, and are stopped and weighed by the rest.
+    """
 
     library: tuple[Learner, ...]
     folds: int | None = None
     early_stopping: bool = True
 
     def fit(self, task: Task) -> Model:
-        folds = task.split(self.folds or adaptive_fold_count(len(task), _rarest(task)))
+        once = self.early_stopping and self.folds is None and task.is_large
+        if once:
+            folds = np.where(task.hundredths() >= 90, 0, NEVER_HELD_OUT)
+        else:
+            folds = task.split(self.folds or adaptive_fold_count(len(task), _rarest(task)))
         held_out = [np.flatnonzero(rows) for rows in held_out_rows(folds)]
         if not held_out:
             return Constant().fit(task)
         features = [task.features.take(rows) for rows in held_out]
 
-        refits: dict[int, Callable[[], Model]] = {}
+        members: dict[int, Validated] = {}
         predictions, failures = [], []
         for place, member in enumerate(self.library):
             try:
@@ -60,13 +68,15 @@ class SuperLearner(TaskLearner):
                 failures.append(str(error))
                 continue
             predictions.append(np.concatenate(by_fold))
-            refits[place] = validated.refit
-        if not refits:
+            members[place] = validated
+        if not members:
             raise NotEstimableError(f"no learner of the library could be fitted: {failures[0]}")
 
         weights = np.zeros(len(self.library))
-        weights[list(refits)] = convex_weights(task.take(np.concatenate(held_out)), predictions)
-        return Mixture(weights, tuple(refits[i]() if w else None for i, w in enumerate(weights)))
+        weights[list(members)] = convex_weights(task.take(np.concatenate(held_out)), predictions)
+        kept = (members[place] if weight else None for place, weight in enumerate(weights))
+        models = (each and (each.models[0] if once else each.refit()) for each in kept)
+        return Mixture(weights, tuple(models))
 
     def _cross_validate(self, member: Learner, task: Task, folds: Ints) -> Validated:
         if isinstance(member, Xgboost) and self.early_stopping:

@@ -17,6 +17,9 @@ NEVER_HELD_OUT = -1
 #: A loss takes smaller probabilities as this, so that one confident miss is not infinite.
 LEAST_PROBABILITY = 1e-15
 
+#: With this many rows, and this many outside the commonest class, a tenth of them can judge a fit.
+_LARGE_ROWS, _LARGE_MINORITY = 150_000, 5_000
+
 
 @dataclass(frozen=True)
 class Task:
@@ -37,6 +40,11 @@ class Task:
     @property
     def unequal_weights(self) -> Floats | None:
         return None if np.ptp(self.weights) == 0 else self.weights
+
+    @property
+    def is_large(self) -> bool:
+        minority = len(self) - np.bincount(self.target).max() if self.classes else len(self)
+        return len(self) >= _LARGE_ROWS and minority >= _LARGE_MINORITY
 
     def take(self, rows: Ints | Mask) -> "Task":
         weights = self.weights[rows]
@@ -71,6 +79,12 @@ class Task:
         groups = self.target if self.classes else np.zeros(len(self), np.intp)
         assigned[np.bincount(groups)[groups] == 1] = NEVER_HELD_OUT
         return assigned
+
+    def hundredths(self) -> Ints:
+        """Each row's part, below 100. Any run of neighbouring parts is a stratified sample."""
+        # A rare stratum is dealt to neighbouring hundredths; swapping their digits spreads it out.
+        tens, units = np.divmod(folds := self.split(100), 10)
+        return np.where(folds == NEVER_HELD_OUT, 0, 10 * units + tens)
 
     def fitted_by(self, learner: Learner) -> Model:
         fit = learner.classify if self.classes else learner.regress

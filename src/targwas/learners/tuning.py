@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from targwas.arrays import Ints
 from targwas.learners.base import Model
 from targwas.learners.boosting import Booster, Split, Trial
@@ -12,9 +10,6 @@ from targwas.learners.constant import Constant
 from targwas.learners.design import count_columns
 from targwas.learners.settings import TunedXgboostSettings, XgboostSettings
 from targwas.learners.task import Task, TaskLearner, Validated, held_out_rows
-
-#: With this many rows, and this many outside the commonest class, a tenth of them can judge a fit.
-_LARGE_ROWS, _LARGE_MINORITY = 150_000, 5_000
 
 #: About this many rows are fitted to compare the settings in a large sample.
 _SCREENING_ROWS = 25_000
@@ -30,7 +25,7 @@ class TunedXgboost(TaskLearner):
     settings: TunedXgboostSettings
 
     def fit(self, task: Task) -> Model:
-        if count_columns(task.features) and _is_large(task):
+        if count_columns(task.features) and task.is_large:
             return self._fit_large(task)
         return self.cross_validate(task, task.split(self.settings.folds)).refit()
 
@@ -47,7 +42,7 @@ class TunedXgboost(TaskLearner):
         A row is in none of the trees that predict it. It has a say only in the depth, the penalty
         and the rounds, which all the folds share.
         """
-        if _is_large(task.take(folds != folds.max())):
+        if task.take(folds != folds.max()).is_large:
             return None
         return self.cross_validate(task, folds).models
 
@@ -77,9 +72,7 @@ class TunedXgboost(TaskLearner):
         rounds run out before the loss has settled.
         """
         booster = Booster(task)
-        # A rare stratum is dealt to neighbouring hundredths; swapping their digits spreads it out.
-        tens, units = np.divmod(task.split(100), 10)
-        parts = 10 * units + tens
+        parts = task.hundredths()
         held_out = parts >= 90
         screening = parts < 100 * _SCREENING_ROWS / len(task)
         screened = self._search(booster, [booster.split(screening, parts >= 95)])
@@ -104,11 +97,6 @@ class TunedXgboost(TaskLearner):
             max_depth=depth,
             l2_penalty=penalty,
         )
-
-
-def _is_large(task: Task) -> bool:
-    minority = len(task) - np.bincount(task.target).max() if task.classes else len(task)
-    return len(task) >= _LARGE_ROWS and minority >= _LARGE_MINORITY
 
 
 def _is_unfinished(trial: Trial) -> bool:
