@@ -1,0 +1,1 @@
+"""The whole-genome predictor behind the polygenic score."""
