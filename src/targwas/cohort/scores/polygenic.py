@@ -9,6 +9,7 @@ from targwas.arrays import Floats, Ints
 from targwas.cohort.quads import LANES
 from targwas.cohort.scores.genome import Genome
 from targwas.cohort.scores.regression import Prior, Regressions, solve
+from targwas.cohort.scores.response import Response
 
 FOLDS = 2 * LANES
 
@@ -23,47 +24,8 @@ _BEATS = 1.0
 
 
 @dataclass(frozen=True)
-class Response:
-    """A trait less its `covariates` (N, p), as weighted least squares sees it.
-
-    `weights` have mean 1 among those who have the trait, and the others have 0 in every array.
-    """
-
-    values: Floats
-    weights: Floats
-    covariates: Floats
-
-    @property
-    def people(self) -> int:
-        return int(np.count_nonzero(self.weights))
-
-    def coefficients(self, columns: Floats, values: Floats) -> Floats:
-        """Of `values` (N,) or (N, d) on `columns` (N, k) and then the covariates."""
-        design = np.hstack([columns, self.covariates])
-        weighted = design.T * self.weights
-        squares = weighted @ design
-        size = np.sqrt(np.where(squares.diagonal() > 0, squares.diagonal(), 1))
-        scale = np.outer(size, size)
-        return np.linalg.pinv(squares / scale, 1e-10, hermitian=True) / scale @ (weighted @ values)
-
-    def adjusted(self, values: Floats, columns: Floats | None = None) -> Floats:
-        """`values` less their fit on the covariates, and on any further `columns`."""
-        columns = self.covariates[:, :0] if columns is None else columns
-        return values - np.hstack([columns, self.covariates]) @ self.coefficients(columns, values)
-
-    def explained_by(self, score: Floats) -> tuple[float, float]:
-        """The slope on a `score` beside the covariates, and the share of the rest it explains."""
-        own = self.adjusted(score.astype(float))
-        squares, product = self.weights @ own**2, self.weights @ (own * self.values)
-        whole = self.weights @ self.values**2
-        if squares <= 1e-12 * (self.weights @ score**2) or not whole:
-            return 0.0, 0.0
-        return float(product / squares), float(product**2 / squares / whole)
-
-
-@dataclass(frozen=True)
 class Prediction:
-    """Everyone's out-of-fold `total`, and each chromosome's part of it, in SDs of the response.
+    """Everyone's out-of-fold `total`, and each chromosome's part of it, in the response's units.
 
     The fit was multiplied by `slope`. It answers a small change in the trait as ridge would, if
     each variant's prior variance were `looseness` times the noise's.
@@ -78,10 +40,11 @@ class Prediction:
 
 @dataclass(frozen=True)
 class _Task:
-    """`target` is the response less `ancestry`, its part along the axes, at unit variance."""
+    """`target` is the response less `ancestry`, its part along the axes, over its `spread`."""
 
     response: Response
     target: Floats
+    spread: float
     ancestry: Floats
     folds: Ints
 
@@ -95,7 +58,7 @@ class _Task:
         shuffled = np.random.default_rng(seed).permutation(genome.people)
         folds = np.empty(genome.people, int)
         folds[shuffled[np.argsort(weights[shuffled] == 0, kind="stable")]] = range(genome.people)
-        return cls(response, rest / spread, ancestry / spread, folds % FOLDS)
+        return cls(response, rest / spread, spread, ancestry, folds % FOLDS)
 
     def fits(self, genome: Genome, held_out: np.ndarray, priors: Sequence[Prior]) -> Regressions:
         """`held_out` is (N, 1) or (N, LANES)."""
@@ -195,10 +158,11 @@ def _prediction(
     fitted, weights = np.sum(list(parts.values()), axis=0, dtype=float), task.response.weights
     slope = float(np.clip(weights @ (fitted * task.target) / (weights @ fitted**2 or 1), 0, 3))
     for part in parts.values():
-        part *= slope
+        part *= slope * task.spread
     uptake = np.mean([fit.uptake.mean(axis=1) for fit in fits], axis=0).clip(max=0.995)
     squares = np.ones(len(uptake))
     for (_, start, stop), own in zip(genome.spans, genome.covariances, strict=True):
         squares[4 * start : 4 * stop] = own.diagonal().clip(min=1e-6)
     looseness = uptake / (1 - uptake) / (squares * weights.sum() * (1 - 1 / FOLDS))
-    return Prediction(slope * fitted + task.ancestry, parts, prior, slope, looseness)
+    total = slope * task.spread * fitted + task.ancestry
+    return Prediction(total, parts, prior, slope, looseness)
