@@ -1,9 +1,11 @@
 checkpoint plan_study:
     input:
         **scanned_tables(STUDY_FILES if IS_SCAN else []),
+        **score_plan_inputs(),
         traits=work("traits.parquet"),
         called=called_variants(),
     output:
+        **score_plan_outputs(),
         plan=stage_plan("first"),
         sizes=work("study/first.sizes.json"),
         summary=work("study/first.summary.json"),
@@ -21,6 +23,7 @@ checkpoint plan_study:
             outcomes=cfg.traits.outcomes,
             case_control=sorted(cfg.estimation.prevalence),
             ctmle=stage_estimation("first").collaboration,
+            scores=cfg.scores,
         ),
     message:
         "Planning the study"

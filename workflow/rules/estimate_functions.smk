@@ -108,7 +108,7 @@ def study_inputs(name=None):
     files = stage_sizes("first").files if name is None else study_chunk(name).files
     if any(stage_sizes(stage).has_windows for stage in stages):
         files = window_files(files)
-    return stage_inputs(stages, files)
+    return stage_inputs(stages, files) | score_inputs()
 
 
 def window_files(scanned):

@@ -48,7 +48,8 @@ def grm_summary_file():
 
 def stage_summaries():
     await_plans()
-    return [*inputs_summaries(), *pca_summaries(), *study_summaries(), *sieve_summaries()]
+    before = [*inputs_summaries(), *pca_summaries(), *study_summaries()]
+    return [*before, *score_summaries(), *sieve_summaries()]
 
 
 def multiplicity(sieve):

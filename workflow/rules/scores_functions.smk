@@ -10,10 +10,12 @@ def score_plan():
     return work("scores/plan.json")
 
 
-def score_planning():
-    """What `plan_study` takes and writes for the scores."""
-    given = {"predictions": stored(cfg.scores.given)} if cfg.scores.given else {}
-    return given, {"scores": score_plan()} if cfg.scores.wanted else {}
+def score_plan_inputs():
+    return {"predictions": stored(cfg.scores.given) if cfg.scores.given else []}
+
+
+def score_plan_outputs():
+    return {"scores": score_plan()} if cfg.scores.wanted else {}
 
 
 @cache
@@ -24,8 +26,6 @@ def score_batches():
 
 def score_files(kind):
     """Each batch's `values` or `records`, in one order."""
-    if not cfg.scores.wanted:
-        return []
     batches, end = score_batches(), {"values": "npz", "records": "json"}[kind]
     return [
         work(f"scores/{name}.{end}")
@@ -35,6 +35,13 @@ def score_files(kind):
             *(f"covariates/{batch}" for batch in batches.covariates),
         )
     ]
+
+
+def score_inputs():
+    """For the jobs that fit a study's Q."""
+    if not cfg.scores.wanted:
+        return {}
+    return {"score_values": score_files("values"), "score_records": score_files("records")}
 
 
 def score_tables():
@@ -129,6 +136,6 @@ def asked_for(cost):
 
 def batch_threads(wildcards):
     """A thread takes eight of a trait's fits. A small cohort leaves the cores to other jobs."""
-    if not cfg.scores.wanted or score_batches().people <= score_costs.ONE_PACKING_JOB:
+    if score_batches().people <= score_costs.ONE_PACKING_JOB:
         return 1
     return 2 if score_batches().polygenic.get(wildcards.batch, 1) == 1 else 4

@@ -8,6 +8,7 @@ from targwas.config.estimation import EstimationConfig
 from targwas.config.genotypes import GenotypesConfig
 from targwas.config.pca import PcaConfig
 from targwas.config.report import ReportConfig
+from targwas.config.scores import ScoresConfig
 from targwas.config.section import Location, Section
 from targwas.config.sieve import SieveConfig
 from targwas.config.simulation import SimulationConfig
@@ -32,6 +33,7 @@ class Config(Section):
     genotypes: GenotypesConfig
     traits: TraitsConfig
     pca: PcaConfig = PcaConfig()
+    scores: ScoresConfig = ScoresConfig()
     study: StudyConfig = StudyConfig()
     estimation: EstimationConfig = Field(EstimationConfig(), validate_default=True)
     sieve: SieveConfig = SieveConfig()

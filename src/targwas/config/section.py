@@ -58,7 +58,7 @@ def locations_in(section: BaseModel, prefix: str = "") -> Iterator[tuple[str, st
 def _texts(value: Any) -> Iterator[str]:
     if isinstance(value, str):
         yield value
-    else:
+    elif not isinstance(value, bool):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _texts(item)
 

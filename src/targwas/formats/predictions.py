@@ -45,7 +45,7 @@ def listed_predictions(path: Path) -> dict[str, str] | None:
 
 
 def places_of(named: str, listing: str) -> list[str]:
-    """Where a file that a list names may be, the likeliest first: its path is stale after a move."""
+    """Where a file that a list names may be, likeliest first: its path is stale after a move."""
     folder = posixpath.dirname(listing)
     whole = posixpath.isabs(named) or "://" in named
     places = [named if whole else posixpath.join(folder, named)]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from targwas.arrays import Floats, Ints
-from targwas.inference.sieve.deflation import _chi_square_statistic
+from targwas.inference.sieve.deflation import chi_square_statistic
 from targwas.inference.wald import half_width, hotelling_log_p, log_chi_square_tail
 
 _Z = float(special.ndtri(0.975))
@@ -57,7 +57,7 @@ class Restored:
 def restore(
     old: Reported, rows: Floats, additive: Floats, purity: Floats, df: int, shrinkage: Shrinkage
 ) -> Restored:
-    """`rows` (r, p) make each row from the components. `additive` (p, q) spans the additive effects.
+    """`rows` (r, p) make the rows from the components. `additive` (p, q) spans additive effects.
 
     If it spans everything, as for a lone change, the effect is taken as additive, and `purity` (m,)
     is the share of its variance that is.
@@ -91,7 +91,7 @@ def restore(
 
     before = _squared(old.estimate[:, :p], precision)
     after = _squared(estimate[:, :p], _pseudo_inverse(covariance))
-    statistic = _chi_square_statistic(old.joint_log_p, df) * _ratio(after, before, 1)
+    statistic = chi_square_statistic(old.joint_log_p, df) * _ratio(after, before, 1)
     joint_log_p = log_p[:, 0] if p == 1 else log_chi_square_tail(statistic, df)
 
     n = np.repeat(old.n, len(rows))

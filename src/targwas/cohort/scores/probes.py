@@ -16,8 +16,8 @@ import numpy as np
 from targwas.arrays import Floats
 from targwas.cohort.quads import LANES
 from targwas.cohort.scores.genome import Genome, standardised
-from targwas.cohort.scores.response import Response
 from targwas.cohort.scores.regression import Regressions, solve
+from targwas.cohort.scores.response import Response
 
 _TOLERANCE = 1e-3
 

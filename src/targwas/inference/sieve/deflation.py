@@ -26,11 +26,11 @@ def deflate_log_p(log_p: Floats, ratio: Floats, df: int) -> Floats:
 
     A calibrated p-value is a χ² tail, so what the calibration did for a skewed trait is kept.
     """
-    deflated = log_chi_square_tail(_chi_square_statistic(log_p, df) / ratio, df)
+    deflated = log_chi_square_tail(chi_square_statistic(log_p, df) / ratio, df)
     return np.where(ratio > 1, np.maximum(deflated, log_p), log_p)
 
 
-def _chi_square_statistic(log_p: Floats, df: int) -> Floats:
+def chi_square_statistic(log_p: Floats, df: int) -> Floats:
     statistic = special.chdtri(df, np.maximum(np.exp(log_p), UNDERFLOW))
     far = log_p < np.log(UNDERFLOW)
     # Out there the log tail is all but a line of slope −1/2: each step gains two digits or more.

@@ -149,7 +149,7 @@ class _Prober:
         return tuple(factors)
 
     def _partners(self, mix: Mix, response: Response) -> Floats:
-        """(N, P): the product of a probe for each further variant, and a contrast of each exposure."""
+        """(N, P): a probe for each further variant, times a contrast of each exposure."""
         additive = self._probes.additive
         count, product = additive.shape[1], np.ones_like(additive)
         for further in range(1, mix.variants):

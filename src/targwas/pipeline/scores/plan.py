@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -107,7 +108,7 @@ def given_places(listing: Path, location: str, outcomes: Sequence[str]) -> dict[
                 "`trait path` for each, or name the one trait in traits.outcomes."
             )
         return dict.fromkeys(outcomes, [location])  # noqa: RUF024
-    named: Mapping[str, str] = {column_named(name, outcomes): at for name, at in listed.items()}
+    named = {column_named(name, outcomes): at for name, at in listed.items()}
     places = {name: places_of(named[name], location) for name in outcomes if name in named}
     if outcomes and not places:
         raise InputError(
@@ -131,7 +132,7 @@ def _batched(
 
     count = -(-len(targets) // size)
     edges = [at * len(targets) // max(count, 1) for at in range(count + 1)]
-    batches = (list(targets[start:stop]) for start, stop in zip(edges, edges[1:], strict=False))
+    batches = (list(targets[start:stop]) for start, stop in pairwise(edges))
     return {
         _digest([salt.encode(), *(_digest(contents(each)).encode() for each in batch)]): batch
         for batch in batches

@@ -34,7 +34,8 @@ def open_covariates(
 ) -> CovariateProvider | None:
     found = {
         record.target: CovariateScore(
-            partial(_covariates, stored, record), traits.info[record.target.outcome].kind == "binary"
+            partial(_covariates, stored, record),
+            traits.info[record.target.outcome].kind == "binary",
         )
         for stored, record in _used(values, records, "covariates")
     }

@@ -64,7 +64,7 @@ def _notes_of(record: Record) -> Iterator[str]:
     yield from (note[0].lower() + note[1:] if note[1].islower() else note for note in record.notes)
     if record.factors is None:
         if record.model in ("regenie", "LDAK"):
-            yield "given predictions are not corrected for the shrinkage that close relatives cause."
+            yield "given predictions are not corrected for shrinkage among close relatives."
         return
     yield (
         "relatives make the polygenic score shrink effects, so estimates and variances were "

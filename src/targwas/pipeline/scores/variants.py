@@ -27,7 +27,9 @@ def pack_variants(
     step = 4 * max(BLOCK_BYTES // len(people) // 4, 1)
     with quads.open("wb") as packed:
         for file, table in zip(files, map(read_pruned, sound), strict=True):
-            with GenotypeReader(file, people, call_threshold=call_threshold, variants=table) as read:
+            with GenotypeReader(
+                file, people, call_threshold=call_threshold, variants=table
+            ) as read:
                 for name, rows in table.groupby("chromosome", sort=False):
                     for start in range(0, len(rows), step):
                         block = read.read_minor(rows.index[start : start + step].to_numpy())
