@@ -12,11 +12,11 @@ from targwas.arrays import Floats
 from targwas.cohort.scores.genome import Genome
 from targwas.cohort.scores.probes import Probes, Request, Uptake, probe_count, uptakes
 from targwas.cohort.scores.response import Response
-from targwas.estimators.responses import can_be_scored, response_of
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.pipeline.pca.files import read_components
 from targwas.pipeline.scores.files import NOTHING, TOO_FEW, Factors, Record, Values, write_records
 from targwas.pipeline.scores.plan import TargetData, exposure_levels
+from targwas.pipeline.scores.responses import can_be_scored, response_of
 from targwas.study.score_targets import Mix, Target
 
 log = logging.getLogger(__name__)

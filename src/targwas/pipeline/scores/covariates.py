@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from targwas.arrays import Floats
-from targwas.estimators.responses import can_be_scored, predicted_from_covariates, response_of
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.learners.base import Features
 from targwas.learners.catalog import make_learner
 from targwas.learners.settings import LearnerSettings
 from targwas.pipeline.scores.files import NOTHING, TOO_FEW, Record, write_records, writing_values
 from targwas.pipeline.scores.plan import TargetData, exposure_levels
+from targwas.pipeline.scores.responses import can_be_scored, predicted_from_covariates, response_of
 from targwas.study.score_targets import Target
 
 #: A score is kept if its z-score beside the linear terms is above this.

@@ -9,7 +9,6 @@ import numpy as np
 from targwas.arrays import Floats
 from targwas.cohort.scores.response import Response
 from targwas.errors import InputError
-from targwas.estimators.responses import can_be_scored, response_of
 from targwas.formats.predictions import LDAK, REGENIE, LeftOut, read_predictions
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.formats.wording import quoted
@@ -23,6 +22,7 @@ from targwas.pipeline.scores.files import (
     writing_values,
 )
 from targwas.pipeline.scores.plan import TargetData
+from targwas.pipeline.scores.responses import can_be_scored, response_of
 from targwas.study.model import EVERYONE
 from targwas.study.score_targets import Target
 

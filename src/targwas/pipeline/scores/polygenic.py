@@ -9,10 +9,10 @@ import numpy as np
 
 from targwas.cohort.scores.genome import Genome, without_ancestry
 from targwas.cohort.scores.polygenic import predict
-from targwas.estimators.responses import can_be_scored, response_of
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.pipeline.scores.files import TOO_FEW, store_score, writing_values
 from targwas.pipeline.scores.plan import TargetData
+from targwas.pipeline.scores.responses import can_be_scored, response_of
 from targwas.study.score_targets import Target
 
 log = logging.getLogger(__name__)
