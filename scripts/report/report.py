@@ -5,12 +5,11 @@ from targwas.pipeline.runtime.job import running
 from targwas.results.finished import open_results
 
 with running(snakemake) as job:
-    files = job.input
+    keys, files = job.settings, job.input
+    optional = files.controls or None, files.loci or None, files.scores
     write_report(
-        open_results(
-            job.settings, files.tests, files.estimates, files.controls or None, files.loci or None
-        ),
-        read_cohort(files.summaries, files.eigenvalues, files.grm or None, job.settings.pca),
+        open_results(keys, files.tests, files.estimates, *optional),
+        read_cohort(files.summaries, files.eigenvalues, files.grm or None, keys.pca, keys.filters),
         details=files.details,
         skipped=files.skipped,
         curves=files.curves or None,

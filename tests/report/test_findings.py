@@ -114,9 +114,10 @@ def test_published_estimates_meet_their_own_change(tmp_path):
     ]
 
 
-def methods_of(tmp_path, keys):
+def methods_of(tmp_path, keys, **filters):
     finished = Finished(tmp_path, null_scan(5), keys)
-    return methods_blocks(finished.study, finished.config.pca, 4)
+    *paragraphs, references = methods_blocks(finished.study, finished.config.pca, 4, filters)
+    return " ".join(paragraphs), references
 
 
 def test_the_methods_say_and_cite_only_what_was_done(tmp_path):
@@ -125,8 +126,19 @@ def test_the_methods_say_and_cite_only_what_was_done(tmp_path):
         "estimators": "cvtmle--sl--glm", "p_value": "wald", "multiple_testing": "bonferroni",
         "prevalence": {"gout": 0.025}, "screen": {},
     }  # fmt: skip
-    rich, many = methods_of(tmp_path, {"estimation": estimation, "sieve": {"enabled": True}})
-    for words in ("Super Learner", "sieve", "Hotelling", "Bonferroni", "2.5% for gout", "p = 1"):
+    rich, many = methods_of(
+        tmp_path, {"estimation": estimation, "sieve": {"enabled": True}}, min_mac=20, keep=True
+    )
+    for words in (
+        "allele count of at least 20",
+        "People were included",
+        "Super Learner",
+        "sieve",
+        "Hotelling",
+        "Bonferroni",
+        "2.5% for gout",
+        "p = 1",
+    ):
         assert words in rich
         assert words not in plain
     for words in ("4 genetic principal components", "chromosome", "calibrated", "Hochberg"):

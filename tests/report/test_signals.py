@@ -28,7 +28,7 @@ from tests.report.studies import (
 
 
 def methods(finished):
-    return methods_blocks(finished.study, finished.config.pca, 4)[0]
+    return " ".join(methods_blocks(finished.study, finished.config.pca, 4, {})[:-1])
 
 
 def test_a_locus_stands_once_with_both_tests_and_a_dominant_one_is_pointed_out(tmp_path):
@@ -234,4 +234,4 @@ def test_a_locus_is_shown_before_and_after_ctmle(tmp_path):
     assert drawn["Before"] * np.log(10) == pytest.approx([81, 64])
     assert drawn["After"] * np.log(10) == pytest.approx([36, 1])
     assert "given its neighbours, by ctmle--glm: p = 2.3e-16" in finished.summary()
-    assert "and, unless a variant was among those, the up to 100 variants" in methods(finished)
+    assert "chose among the up to 100 variants within 1,000 kb" in methods(finished)

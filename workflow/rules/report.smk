@@ -37,6 +37,7 @@ rule write_report:
         skipped=result("skipped.parquet"),
         controls=report_input("negative_controls.parquet", HAS_CONTROLS),
         loci=report_input("loci.parquet", IS_SCAN),
+        scores=score_tables(),
         genes=stored(cfg.report.genes or []),
         curves=report_input("sieve_curves.parquet", cfg.sieve.enabled),
         grm=lambda wildcards: grm_summary_file(),
@@ -55,7 +56,7 @@ rule write_report:
         runtime=minutes(report_minutes),
         disk_mb=disk(50),
     params:
-        settings=report_settings(),
+        settings=report_settings() | {"filters": filters_in_use()},
     message:
         "Writing the report"
     script:

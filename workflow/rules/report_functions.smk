@@ -20,6 +20,12 @@ def report_settings():
     )
 
 
+def filters_in_use():
+    """Each threshold's value, and True for each list."""
+    lists = [*cfg.genotypes.lists, *(key for key in ("keep", "remove") if getattr(cfg.traits, key))]
+    return cfg.genotypes.thresholds | dict.fromkeys(lists, True)
+
+
 def report_input(name, applies):
     return result(name) if applies else []
 

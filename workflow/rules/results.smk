@@ -84,6 +84,7 @@ rule summarise:
         estimates=result("estimates.parquet"),
         skipped=result("skipped.parquet"),
         loci=report_input("loci.parquet", IS_SCAN),
+        scores=score_tables(),
         stages=lambda wildcards: stage_summaries(),
     output:
         text=result("summary.txt"),

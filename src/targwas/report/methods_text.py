@@ -1,6 +1,6 @@
-"""A methods paragraph with its references, written from the config."""
+"""The methods with their references, written from the config and from what was estimated."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
@@ -59,6 +59,13 @@ _TRANSFORMS = {
     "inverse_normal": "rank-based inverse normal scores (Blom's, with ties averaged)",
     "log": "natural logarithms",
 }
+_BOUNDS = {
+    "min_maf": "a minor allele frequency",
+    "min_mac": "a minor allele count",
+    "min_info": "an imputation quality",
+    "min_call_rate": "a call rate",
+}
+_LISTS = {"people": {"keep", "remove"}, "variants": {"extract", "exclude"}}
 _OTHER_TOOLS = {"regenie", "LDAK"}
 _SCREENS = {
     "smaller": "either test",
@@ -79,23 +86,30 @@ class _Citations:
         return f"[{self.used.index(name) + 1}]"
 
 
-def methods_blocks(study: FinishedStudy, pca: PcaConfig, components: int) -> list[Block]:
+def methods_blocks(
+    study: FinishedStudy, pca: PcaConfig, components: int, filters: Mapping[str, float]
+) -> list[Block]:
     """`components` is the number of PCs that were used."""
     cite, tests = _Citations(), study.tests
-    sentences = [
-        *_design(tests, cite),
-        *_estimands(tests, cite),
-        *_transforms(tests.digest.transforms),
-        *_adjustment(tests.design, pca, components),
-        *_scores(study, cite),
-        *_estimation(tests, cite),
-        *_tests(tests, cite),
-        *_corrections(tests.estimation, study.sieve, cite),
-        *_loci(study),
-        "Because of linkage disequilibrium, an effect need not be that of the variant itself.",
+    paragraphs = [
+        [
+            *_design(tests, cite),
+            *_filters(filters),
+            *_estimands(tests, cite),
+            *_transforms(tests.digest.transforms),
+            *_adjustment(tests.design, pca, components),
+            *_scores(study, cite),
+        ],
+        [*_estimation(tests, cite)],
+        [
+            *_tests(tests, cite),
+            *_corrections(tests.estimation, study.sieve, cite),
+            *_loci(study),
+            "Because of linkage disequilibrium, an effect need not be that of the variant itself.",
+        ],
     ]
     references = [REFERENCES[name] for name in cite.used]
-    return [" ".join(sentences), Notes("References", references, numbered=True)]
+    return [*map(" ".join, paragraphs), Notes("References", references, numbered=True)]
 
 
 def _design(tests: Tests, cite: _Citations) -> Iterator[str]:
@@ -119,6 +133,16 @@ def _design(tests: Tests, cite: _Citations) -> Iterator[str]:
         yield f"We cut {name} into {groups} quantile groups{compared}."
     if study.subgroups:
         yield f"Estimates were made within each of the subgroups {listed(list(study.subgroups))}."
+
+
+def _filters(filters: Mapping[str, float]) -> Iterator[str]:
+    bounds = [
+        f"{words} of at least {filters[key]:g}" for key, words in _BOUNDS.items() if key in filters
+    ]
+    if bounds:
+        yield f"Variants had, in the cohort, {listed(bounds)}."
+    if chosen := [who for who, keys in _LISTS.items() if keys & set(filters)]:
+        yield f"{listed(chosen).capitalize()} were included or excluded by lists."
 
 
 def _estimands(tests: Tests, cite: _Citations) -> Iterator[str]:
@@ -195,7 +219,8 @@ def _scores(study: FinishedStudy, cite: _Citations) -> Iterator[str]:
         if (polygenic["shrinkage"] != 1).any():
             yield (
                 "Estimates and variances were corrected for the shrinkage that relatives cause in "
-                f"such a score {cite('gamma')}."
+                f"such a score {cite('gamma')}; estimands that allow no such correction went "
+                "without it."
             )
     if len(covariates := study.scored("covariates")):
         learners = [
@@ -251,7 +276,7 @@ def _estimation(tests: Tests, cite: _Citations) -> Iterator[str]:
     stage = "Second-stage estimates" if keys.screen else "Estimates"
     yield f"{stage} came from {fitted(keys.names)}."
     if keys.collaboration:
-        yield from _collaboration(keys.collaboration, cite)
+        yield from _collaboration(keys.collaboration, tests.design, cite)
     if of_cells and "PER_ALLELE" in tests.kinds:
         yield "The per-allele effect used the same learners, and needs no targeting step."
     if of_cells and keys.positivity:
@@ -272,18 +297,17 @@ def _estimation(tests: Tests, cite: _Citations) -> Iterator[str]:
         )
 
 
-def _collaboration(keys: CtmleConfig, cite: _Citations) -> Iterator[str]:
-    named = "the named confounders" if keys.candidates is None else listed(keys.candidates)
-    window = "1,000" if keys.window_kb is None else f"{keys.window_kb:,g}"
+def _collaboration(keys: CtmleConfig, study: StudyConfig, cite: _Citations) -> Iterator[str]:
+    named = listed(study.confounder_names if keys.candidates is None else keys.candidates)
+    window = 1000 if keys.window_kb is None else keys.window_kb
     neighbours = (
-        "unless a variant was among those, "
-        * (keys.window_kb is None and bool(named))
-        + f"the up to {keys.max_neighbours:,} variants within {window} kb that were most "
+        f"the up to {keys.max_neighbours:,} variants within {window:,.10g} kb that were most "
         "correlated with the one under study"
-    ) * (keys.window_kb != 0)
+    ) * bool(window)
+    joint = " and " if keys.window_kb is not None else " and, unless a variant was among those, "
     yield (
         f"Collaborative TMLE {cite('ctmle')} always kept the principal components, and chose among "
-        f"{' and '.join(filter(None, [named, neighbours])).replace('and unless', 'and, unless')}."
+        f"{joint.join(filter(None, [named, neighbours])) or 'no further candidates'}."
     )
     yield (
         "Its outcome model took the candidates that predicted the trait or could explain the "
@@ -303,7 +327,7 @@ def _tests(tests: Tests, cite: _Citations) -> Iterator[str]:
     yield "Standard errors came from the influence curve."
     if "PER_ALLELE" in tests.kinds:
         yield (
-            "The per-allele effect was tested by a calibrated score test, with a saddlepoint "
+            "The per-allele effect was tested by a calibrated test, with a saddlepoint "
             f"approximation in the tail {cite('saddlepoint')}."
         )
     if of_cells:

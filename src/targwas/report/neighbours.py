@@ -64,9 +64,9 @@ def neighbour_blocks(tests: Tests) -> Iterator[Block]:
 
 
 def _loci(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """The tests near each of the strongest. Each locus is drawn once for a trait."""
-    for _ in range(_MOST_PLOTS):
-        if len(rows):
+    """The tests near the strongest, and near each other hit. A trait has each locus once."""
+    for number in range(_MOST_PLOTS):
+        if len(rows) and (not number or rows["before"].iloc[0] > GENOME_WIDE):
             lead = rows.iloc[0]
             near = (rows["position"] - lead["position"]).abs() < LOCUS_BP
             alike = rows[_SCAN] == lead[_SCAN]
@@ -83,7 +83,7 @@ def _plot(number: int, locus: pd.DataFrame) -> Plot:
     x, (before, after) = locus["position"].to_numpy() / 1e6, np.minimum(both, top).T
     axes.vlines(x, before, after, color=PALE, linewidth=1, zorder=1)
     axes.plot(x, before, "o", color=GREY, mfc="white", label="Before")
-    axes.plot(x, after, "o", color=BLUE, mew=0, label="After")
+    axes.plot(x, after, "o", color=BLUE, mew=0, label="After", clip_on=False)
     axes.axhline(GENOME_WIDE, color=VERMILION, linestyle="--", linewidth=0.8, zorder=1)
     best = int(after.argmax())
     axes.annotate(
@@ -120,4 +120,9 @@ def _table(rows: pd.DataFrame) -> PageTable:
         for row in rows.head(_MOST_ROWS).to_dict("records")
     ]
     extent = f"The {_MOST_ROWS} strongest of {len(rows):,}. " * (len(rows) > _MOST_ROWS)
-    return table_of("", cells, f"{extent}tests.tsv.gz names every candidate chosen.", "ctmle")
+    return table_of(
+        "Each test, before and after",
+        cells,
+        f"{extent}tests.tsv.gz names every candidate chosen.",
+        "ctmle",
+    )

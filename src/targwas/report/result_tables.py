@@ -179,7 +179,8 @@ def estimators_table(study: FinishedStudy) -> PageTable:
         for estimator in tests.estimators
         if (series := tests.digest.of(estimator))
     ]
-    caption = "The last is the screen; the others ran on its hits." * bool(tests.estimation.screen)
+    screen = tests.complete[0] if tests.estimation.screen and tests.complete else ""
+    caption = f"{screen} is the screen; the others ran on its hits." * bool(screen)
     return table_of("By estimator", rows, caption)
 
 

@@ -25,7 +25,7 @@ def score_blocks(scores: pd.DataFrame) -> Iterator[Block]:
             "Shrinkage undone": _figure(
                 row["shrinkage"] if row["used"] and row["shrinkage"] != 1 else math.nan, ".2f"
             ),
-            "Note": text("" if row["used"] else "left out: it predicts nothing"),
+            "Note": text("" if row["used"] else "not used: Left out says why"),
         }
         for row in scores.head(MOST_TRAITS).to_dict("records")
     ]

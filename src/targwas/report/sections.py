@@ -1,8 +1,8 @@
 """The sections of report.html. One that does not apply has no blocks, and is not shown."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -53,13 +53,17 @@ _SAME_SIGNAL_R2 = 0.5
 
 @dataclass(frozen=True)
 class CohortFindings:
-    """What the stages before estimation found. `grm` is the GRM's summary, if there is one."""
+    """What the stages before estimation found. `grm` is the GRM's summary, if there is one.
+
+    `filters` has the config's keys that left out people or variants, with any threshold.
+    """
 
     stages: Sequence[ShownStage]
     pca: PcaConfig
     components: int
     variance_shares: Sequence[float]
     grm: dict[str, Any] | None = None
+    filters: Mapping[str, float] = field(default_factory=dict)
 
 
 def study_page(
@@ -71,7 +75,7 @@ def study_page(
     genes: Sequence[Gene] | None = None,
 ) -> Page:
     tests = study.tests
-    methods = methods_blocks(study, cohort.pca, cohort.components)
+    methods = methods_blocks(study, cohort.pca, cohort.components, cohort.filters)
     skips = tally_skips(skipped)
     cautions = [*skip_warnings(tests, skips), *_cohort_warnings(study, cohort)]
     sections = [
@@ -264,7 +268,9 @@ def _estimators(study: FinishedStudy) -> Iterator[Block]:
     tests = study.tests
     if len(tests.estimators) > 1 and tests.overview:
         yield estimators_table(study)
-    if pairs := paired_estimates(study.estimates, tests.main):
+    # Given the neighbours an effect is another one, so there a gap is no fault.
+    alike = ~study.estimates["estimator"].isin({*tests.collaborative} - {tests.main})
+    if pairs := paired_estimates(study.estimates[alike], tests.main):
         yield agreement_plot(pairs, tests.main)
 
 

@@ -21,12 +21,16 @@ from targwas.results.streaming import read_whole
 
 
 def read_cohort(
-    summaries: Sequence[Path], eigenvalues: Path, grm: Path | None, pca: PcaConfig
+    summaries: Sequence[Path],
+    eigenvalues: Path,
+    grm: Path | None,
+    pca: PcaConfig,
+    filters: Mapping[str, float],
 ) -> CohortFindings:
     scree = read_eigenvalues(eigenvalues)
     stages = [read_stage(path) for path in summaries]
     related = json.loads(grm.read_text(encoding="utf-8")) if grm else None
-    return CohortFindings(stages, pca, scree.components, scree.shares, related)
+    return CohortFindings(stages, pca, scree.components, scree.shares, related, filters)
 
 
 def write_report(

@@ -51,7 +51,17 @@ def _tests(axes: Axes, region: Neighbourhood) -> None:
     fifths = np.nan_to_num(np.minimum(r2 * 5, 4) // 1, nan=-1)
     for fifth, colour in enumerate([PALE, *_SHADES], -1):
         own = fifths == fifth
-        axes.plot(x[own], y[own], "o", color=colour, mec=INK, mew=0.3, ms=4.5, rasterized=True)
+        axes.plot(
+            x[own],
+            y[own],
+            "o",
+            color=colour,
+            mec=INK,
+            mew=0.3,
+            ms=4.5,
+            rasterized=True,
+            clip_on=not own.any(),
+        )
     at = region.lead_place
     axes.plot(x[at], y[at], "D", color=_LEAD, mec="white", mew=0.5, ms=7)
     axes.annotate(
