@@ -12,7 +12,9 @@ with running(snakemake) as job:
     check_prevalence(job.settings.case_control, traits.info)
     tables = numbered(job.input, "variants")
     study, outcomes = job.settings.study, job.settings.outcomes
-    plan = plan_study(study, outcomes, traits, tables, job.input.called, job.settings.ctmle)
+    plan = plan_study(
+        study, outcomes, traits, tables, job.input.called, job.settings.ctmle, job.input.filtered
+    )
     if (scores := job.settings.scores).wanted:
         plan = plan_scores(plan, traits, scores, job.input.predictions or None, job.output.scores)
     files = PlanFiles(job.output.plan, job.output.sizes, job.output.summary)

@@ -2,6 +2,7 @@ checkpoint plan_study:
     input:
         **scanned_tables(STUDY_FILES if IS_SCAN else []),
         **score_plan_inputs(),
+        **filter_inputs(),
         traits=work("traits.parquet"),
         called=called_variants(),
     output:

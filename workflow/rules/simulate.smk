@@ -12,7 +12,7 @@ if STATISTICS:
         input:
             **{f"statistics_{at}": stored(files) for at, files in enumerate(STATISTICS.values())},
             **{f"genotypes_{number}": genotype_inputs(number) for number in STUDY_FILES},
-            **scanned_tables(STUDY_FILES),
+            **{f"variants_{number}": listed_variants(number) for number in STUDY_FILES},
             plan=stage_plan("first"),
             traits=work("traits.parquet"),
         output:

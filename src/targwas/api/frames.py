@@ -1,8 +1,11 @@
 """From a data frame and effects to the arrays and contrasts that the estimators take."""
 
+import inspect
+import traceback
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -24,6 +27,7 @@ from targwas.estimators.estimands import (
 from targwas.formats.genotypes.alleles import as_genotype, genotype_labels, genotype_level
 from targwas.formats.tables.cells import Cells, Spelling
 from targwas.formats.tables.column_types import Remarks, decide
+from targwas.formats.tables.outliers import gross_outliers
 from targwas.formats.tables.trait import Trait, design_matrix, level_named
 from targwas.formats.wording import some, suggestion
 from targwas.study.allele_counts import allele_counts
@@ -133,13 +137,15 @@ def _counts_the_other(name: Hashable, wanted: Sequence[object], alleles: tuple[s
 
 def _outcome(frame: pd.DataFrame, name: Hashable) -> Trait:
     trait, kind = _column(frame, name), frame[name].dtype
+    if not trait.has_levels and len(gross := gross_outliers(trait.numbers())):
+        _warn(f"The outcome {name!r} has {gross[0]:g}, far from all its other values. It is kept.")
     if trait.kind != "binary":
         return trait
     declared = isinstance(kind, pd.CategoricalDtype) and bool(kind.ordered)
     if declared:
         trait = in_declared_order(trait, frame[name].cat.categories)
     if doubt := doubt_about_case(trait.name, trait.levels, declared=declared):
-        warnings.warn(doubt, stacklevel=4)
+        _warn(doubt)
     return trait
 
 
@@ -178,9 +184,21 @@ def _column(frame: pd.DataFrame, name: Hashable) -> Trait:
         pa.chunked_array([pa.array(values, from_pandas=True)]).combine_chunks(),
         np.arange(len(frame)),
     )
-    return decide(
-        str(name), cells, "categorical" if categories else None, "The frame, row", Remarks()
+    remarks, declared = Remarks(), "categorical" if categories else None
+    trait = decide(str(name), cells, declared, "The frame, row", remarks)
+    for note in remarks.notes if trait.has_levels else ():
+        _warn(note)
+    return trait
+
+
+def _warn(message: str) -> None:
+    """At the line that called `estimate`."""
+    modules = (
+        frame.f_globals.get("__name__", "")
+        for frame, _ in traceback.walk_stack(inspect.currentframe())
     )
+    inside = sum(1 for _ in takewhile(lambda name: name.startswith("targwas."), modules))
+    warnings.warn(message, stacklevel=inside + 1)
 
 
 def _contrast(effect: Effect, labels: dict[Hashable, tuple[str, ...]]) -> Contrast:

@@ -21,6 +21,7 @@ from targwas.study.cases import doubt_about_case, in_declared_order
 from targwas.study.data import StudyData
 from targwas.study.plan import make_plan
 from targwas.study.plan_file import Assignment
+from targwas.study.redundant import redundancy_notes
 
 TABLES = ("estimates", "tests", "skipped")
 
@@ -84,6 +85,7 @@ def estimate_table(
         traits = TraitFile(Path(scratch, "traits"))
         roles.check_prevalence(estimation.prevalence, traits.info)
         plan = make_plan(study, outcomes, traits, ctmle=estimation.collaboration)
+        redundant = redundancy_notes(plan.analyses, traits)
         data = StudyData(
             traits,
             {},
@@ -100,7 +102,7 @@ def estimate_table(
         for info in analysed
         if info.kind == "binary"
     )
-    return [*table.notes, *plan.notes, *filter(None, doubts)]
+    return [*table.notes, *redundant, *plan.notes, *filter(None, doubts)]
 
 
 def _ordered_categories(path: Path) -> dict[str, list[object]]:

@@ -12,11 +12,13 @@ import pyarrow.parquet as pq
 
 from targwas.config.estimation import CtmleConfig
 from targwas.config.study import StudyConfig
+from targwas.errors import InputError
 from targwas.formats.genotypes.called import COUNTS, find_called_variants
 from targwas.formats.genotypes.variants import read_variant_table
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.formats.wording import some
 from targwas.pipeline.estimate.screen import find_hits
+from targwas.pipeline.inputs.filtering import failing_names
 from targwas.pipeline.runtime.stages import Count, Stage, write_stage
 from targwas.results import columns
 from targwas.results.writing import schema_of
@@ -29,6 +31,7 @@ from targwas.study.model import Analysis, Exposure, Skip, Variant
 from targwas.study.neighbours import LOWEST_CALL_RATE
 from targwas.study.plan import Plan, make_plan, narrowed, sizes_of
 from targwas.study.plan_file import read_tasks, write_plan
+from targwas.study.redundant import redundancy_notes
 from targwas.study.scans import as_variants, described, find_scans, frequencies
 
 
@@ -46,18 +49,40 @@ def plan_study(
     variant_tables: Mapping[int, Path],
     called: Sequence[Path],
     ctmle: CtmleConfig | None = None,
+    filtered: Sequence[Path] = (),
 ) -> Plan:
-    """A `gwas` reads the tables of its files, by number. Variants by name are among `called`."""
+    """A `gwas` reads the tables of its files, by number. Variants by name are among `called`.
+
+    The `filtered` tables say which of the variants that the study lists pass the filters.
+    """
     refuse_if_too_large(study)
-    roles.variant_names(study, traits.info)
+    named = set(roles.variant_names(study, traits.info))
+    is_scan = study.type == "gwas"
+    listed = study.variant_names if is_scan else [n for n in study.targeted_names if n in named]
+    failing = failing_names(filtered, listed)
     scans = []
-    if study.type == "gwas":
-        scans = find_scans(
-            list(variant_tables),
-            lambda at: read_variant_table(variant_tables[at]),
-            study.variant_names,
-        )
-    return make_plan(study, outcomes, traits, partial(named_variants, called), scans, ctmle)
+    if is_scan:
+        passing = pd.Index(listed).difference(failing, sort=False).tolist()
+        tables = list(variant_tables)
+        scans = find_scans(tables, lambda at: read_variant_table(variant_tables[at]), passing)
+    plan = make_plan(study, outcomes, traits, partial(named_variants, called), scans, ctmle)
+    return _without(plan, failing, is_scan) if failing else plan
+
+
+def _without(plan: Plan, failing: Sequence[str], is_scan: bool) -> Plan:
+    """A scan lacks the variants that fail the filters already, and may list too many to skip."""
+    note = f"Left out by the filters under `genotypes`: {some(failing)}."
+    names = dict.fromkeys(() if is_scan else (name.replace(";", ",") for name in failing))
+    kept = [
+        analysis
+        for analysis in plan.analyses
+        if not any(isinstance(t, Variant) and t.name in names for t in analysis.treatments)
+    ]
+    if plan.analyses and not kept:
+        raise InputError(f"{note} No estimand is left. Loosen the filters, or name other variants.")
+    reason = "filtered: the variant fails a filter under `genotypes`, and is in no estimand"
+    skips = [*plan.skips, *(Skip(reason, treatments=name) for name in names)]
+    return replace(plan, analyses=kept, skips=skips, notes=(*plan.notes, note))
 
 
 def named_variants(called: Sequence[Path], names: Sequence[str]) -> dict[str, Variant]:
@@ -107,9 +132,8 @@ def summary_of(plan: Plan, traits: TraitFile) -> Stage:
     analyses = plan.analyses
     scans = {analysis.scan for analysis in analyses}
     named = dict.fromkeys(each for analysis in analyses for each in analysis.shown)
-    variants = sum(len(scan) for scan in scans if scan) + len(
-        {t.name for t in named if isinstance(t, Variant)}
-    )
+    scanned = sum(len(scan) for scan in scans if scan)
+    variants = scanned or len({each.name for each in named if isinstance(each, Variant)})
     outcomes = set().union(*{analysis.outcomes for analysis in analyses})
     subgroups = dict.fromkeys(each.subgroup for each in analyses if each.subgroup.name)
     counts = (
@@ -121,7 +145,8 @@ def summary_of(plan: Plan, traits: TraitFile) -> Stage:
             for each in subgroups
         ),
     )
-    return Stage("Study", counts, (*plan.notes, *_notes(analyses), *_window_notes(analyses)))
+    notes = *redundancy_notes(analyses, traits), *plan.notes, *_notes(analyses)
+    return Stage("Study", counts, (*notes, *_window_notes(analyses)))
 
 
 def _notes(analyses: Sequence[Analysis]) -> list[str]:
