@@ -133,7 +133,7 @@ def test_an_outlier_in_the_cohort_is_noted_with_its_value_and_kept(tmp_path):
         f"{iid},{9999 if iid == 'p00' else 20 + at % 9}\n" for at, iid in enumerate(ids)
     )
     cohort = cohort_of(tmp_path, table, ids)
-    assert cohort.remarks.notes[0].startswith("'y' has an outlier, 9999,")
+    assert "far from all other values: 9999 in 'y'." in cohort.remarks.notes[0]
     assert values(cohort.traits["y"])[0] == 9999
     assert not cohort_of(tmp_path, table, ids[1:]).remarks.notes
     assert not cohort_of(tmp_path, table, ids, transform={"y": "inverse_normal"}).remarks.notes

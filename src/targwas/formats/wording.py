@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable, Sequence
 
+#: Starts a note on something that is likely to spoil the results. Such notes are shown first.
+WARNING = "Warning: "
+
 
 def some(values: Sequence[object], limit: int = 5) -> str:
     """The first few values, quoted, and how many more there are."""

@@ -9,7 +9,7 @@ import numpy as np
 from targwas.arrays import Ints
 from targwas.formats.tables.trait import Design, Trait, design_matrix
 from targwas.formats.tables.trait_file import TraitFile
-from targwas.formats.wording import quoted, some
+from targwas.formats.wording import WARNING, quoted, some
 from targwas.learners.basis import orthonormal_basis
 from targwas.study.exposures import members
 from targwas.study.model import Analysis, Subgroup
@@ -49,7 +49,7 @@ def _notes(
     if 2 * len(rows) < len(everyone):
         worst = min(columns, key=lambda column: column.present[everyone].sum())
         notes.append(
-            f"Warning: most people{within} lack a confounder or a covariate, and are left out. "
+            f"{WARNING}most people{within} lack a confounder or a covariate, and are left out. "
             f"The one that fewest have is {quoted(worst.name)}."
         )
     always = redundant_columns(columns, rows)

@@ -14,7 +14,7 @@ from targwas.formats.tables.levels import ordered_levels
 from targwas.formats.tables.numerals import looks_like_number
 from targwas.formats.tables.sources import Declared, Stated
 from targwas.formats.tables.trait import MAX_LEVELS, Trait, number_label
-from targwas.formats.wording import quoted, some
+from targwas.formats.wording import WARNING, quoted, some
 
 #: Gives `traits.csv, line 4` for a cell's place, and `traits.csv` for None.
 Where = Callable[[int | None], str]
@@ -87,7 +87,7 @@ def _read_zeros_as_plink(
         numbers[zeros] = MISSING if numbers.dtype == np.int8 else np.nan
     elif declared is None and has_one and has_two:
         remarks.notes.append(
-            f"Warning: {quoted(name)} holds 0, 1 and 2, and is read as a count. PLINK would read "
+            f"{WARNING}{quoted(name)} holds 0, 1 and 2, and is read as a count. PLINK would read "
             "it as case/control, with 1 a control, 2 a case and 0 missing. For that reading "
             "declare it binary in traits.types; for this one, continuous."
         )

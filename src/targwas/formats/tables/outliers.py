@@ -1,17 +1,19 @@
 """Values so far from all others that they are likelier a code or a slip than a measurement."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from targwas.arrays import Floats
-from targwas.formats.tables.column_types import Remarks
 from targwas.formats.tables.trait import Trait
-from targwas.formats.wording import quoted
+from targwas.formats.wording import WARNING, quoted
 
 #: A gross value is this many times as far from the median as nine values in ten (8 SD in a normal
 #: trait), and lies beyond a gap: it is `_GAP` times as far as the farthest value that is not gross.
 _FAR, _GAP = 5, 3
 _SAMPLED = 5_000
 _FEWEST = 20
+_NAMED = 20
 
 
 def gross_outliers(values: Floats) -> Floats:
@@ -31,14 +33,17 @@ def gross_outliers(values: Floats) -> Floats:
     return far[: gaps[-1] + 1] if len(gaps) else far[:0]
 
 
-def note_outliers(trait: Trait, remarks: Remarks) -> None:
-    if trait.has_levels or trait.fault or trait.kind == "date":
-        return
-    if len(gross := gross_outliers(trait.data)):
-        # A measurement in full could identify a person; a code is a whole number.
-        value = f"{gross[0]:.4g}" if gross[0] % 1 else f"{gross[0]:.10g}"
-        what = f"outliers, out to {value}," if len(gross) > 1 else f"an outlier, {value},"
-        remarks.notes.append(
-            f"{quoted(trait.name)} has {what} far from all other values. Nothing was changed: add "
-            "a code to traits.missing_values, correct a slip, or set traits.transform."
-        )
+def outlier_notes(traits: Iterable[Trait]) -> list[str]:
+    """One note for them all, which gives each column's farthest value."""
+    found = []
+    for trait in traits:
+        if trait.kind in ("continuous", "count") and len(gross := gross_outliers(trait.data)):
+            # A measurement in full could identify a person; a code is a whole number.
+            found.append(f"{gross[0]:.{4 if gross[0] % 1 else 10}g} in {quoted(trait.name)}")
+    more = f", and others in {len(found) - _NAMED:,} more columns" * (len(found) > _NAMED)
+    note = (
+        f"{WARNING}some outliers lie far from all other values: {', '.join(found[:_NAMED])}{more}. "
+        "They were kept. Add a code to traits.missing_values, correct a slip, or set "
+        "traits.transform."
+    )
+    return [note] if found else []

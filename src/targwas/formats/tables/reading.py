@@ -17,7 +17,7 @@ from targwas.formats.tables.column_types import Remarks, decide
 from targwas.formats.tables.delimited import DelimitedFile
 from targwas.formats.tables.id_columns import IdColumns, find_id_columns
 from targwas.formats.tables.numerals import Decimal, decimal_mark
-from targwas.formats.tables.outliers import note_outliers
+from targwas.formats.tables.outliers import outlier_notes
 from targwas.formats.tables.shards import Shards
 from targwas.formats.tables.sheets import open_table
 from targwas.formats.tables.sources import Declared, RowBlock, Source, Stated
@@ -73,8 +73,8 @@ def read_table(path: str | Path, options: TableOptions | None = None, *, ids: bo
     rows = TablePass(path, options or TableOptions(), ids=ids)
     table = rows.read(rows.names)
     refuse_repeats(table.people)
-    for trait in () if ids else table.traits.values():
-        note_outliers(trait, table.remarks)
+    if not ids:
+        table.notes.extend(outlier_notes(table.traits.values()))
     return table
 
 

@@ -1,6 +1,7 @@
 """`targwas check`: every fault that can be found quickly, and what a run would do and cost."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from targwas.config.load import load_config
@@ -8,6 +9,8 @@ from targwas.config.root import Config
 from targwas.config.section import is_remote, locations_in
 from targwas.errors import InputError
 from targwas.formats.summary_statistics import check_start
+from targwas.formats.tables.headers import column_named
+from targwas.formats.wording import WARNING
 from targwas.pipeline.check.forecast import forecast, forecast_lines
 from targwas.pipeline.check.inputs import InputCheck, check_inputs, describe_column
 from targwas.pipeline.check.mirror import mirrored
@@ -17,6 +20,7 @@ from targwas.pipeline.inputs.traits import Faults
 from targwas.pipeline.relatedness.grm_plan import find_grm
 from targwas.pipeline.relatedness.grm_source import rows_in_cohort
 from targwas.pipeline.results.summary import counted, paragraphs, stage_lines
+from targwas.pipeline.runtime.stages import Stage
 from targwas.study.combinations import refuse_if_too_large
 
 COLUMNS_SHOWN = 30
@@ -49,13 +53,23 @@ def check_study(file: Path) -> str:
         costs = forecast(config, inputs, preview)
     stages = [stage for stage in (inputs.stage, pca_stage, preview.stage) if stage]
     estimators = ", ".join(name.label for name in config.estimation.names)
+    # A stage shows only its first notes, and a warning must not be among the others.
+    notes = [note for stage in stages for note in stage.notes]
+    warnings = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+    warnings = [*preview.warnings, *(each[:1].upper() + each[1:] for each in warnings)]
+    stages = [
+        replace(each, notes=tuple(n for n in each.notes if not n.startswith(WARNING)))
+        for each in stages
+    ]
+    verdict = "No fault found, but see the warnings." if warnings else "No fault found."
     return paragraphs(
         [
             *map(stage_lines, stages),
             _column_lines(config, inputs),
             _skipped_lines(preview),
             forecast_lines(costs, config),
-            [f"No fault found. A run would apply {estimators} and write to {given.output}"],
+            stage_lines(Stage("Warnings", (), tuple(warnings))),
+            [f"{verdict} A run would apply {estimators} and write to {given.output}"],
         ]
     )
 
@@ -82,11 +96,8 @@ def _column_lines(config: Config, inputs: InputCheck) -> list[str]:
     """How the columns that the study uses were understood, the named ones first."""
     study, known = config.study, {info.name: info for info in inputs.columns}
     named = (*study.treatment_names, *study.adjustment_names, *study.filter_names)
-    used = [
-        name
-        for name in dict.fromkeys((*named, *(config.traits.outcomes or known)))
-        if name in known
-    ]
+    spelt = (column_named(name, known) for name in (*named, *(config.traits.outcomes or known)))
+    used = [name for name in dict.fromkeys(spelt) if name is not None]
     lines = [f"  {name}: {describe_column(known[name])}" for name in used[:COLUMNS_SHOWN]]
     more = [f"  … and {len(used) - COLUMNS_SHOWN:,} more"] if len(used) > COLUMNS_SHOWN else []
     return ["Columns", *lines, *more]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from targwas.config.root import Config
-from targwas.formats.genotypes.reader import count_variants
+from targwas.pipeline.check.genotypes import genotype_costs
 from targwas.pipeline.check.inputs import InputCheck
 from targwas.pipeline.check.pca import pca_cost
 from targwas.pipeline.check.preview import Preview
@@ -25,7 +25,7 @@ def forecast(config: Config, inputs: InputCheck, preview: Preview) -> dict[str, 
     assert inputs.cohort is not None
     chunks, people = preview.chunks, len(inputs.cohort.people)
     files = config.genotypes.files()
-    variants = sum(map(count_variants, files.for_pca))
+    variants = sum(inputs.counts[file] for file in files.for_pca)
     table_mb = 8e-6 * people * len(inputs.columns)
     tests = sum(chunk.tests for chunk in chunks) * len(config.estimation.first_stage().names)
     seconds = sum(chunk.seconds for chunk in chunks)
@@ -34,6 +34,7 @@ def forecast(config: Config, inputs: InputCheck, preview: Preview) -> dict[str, 
     repeats = len(set(controls.permute)) * controls.repeats
     costs = {
         "Reading the inputs": Cost(1 + len(files.all), table_mb / 20, 2 * table_mb, table_mb),
+        **genotype_costs(config.genotypes, people, dict(inputs.counts)),
         "Principal components": pca_cost(config, people, variants, len(files.for_pca)),
         "Estimation": Cost(len(chunks), seconds, memory, 0),
         "Sieve": sieve_cost(config, chunks, people, variants) if config.sieve.enabled else None,

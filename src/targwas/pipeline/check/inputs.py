@@ -1,6 +1,6 @@
 """The input half of `targwas check`: every fault at once, and how the files were understood."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -24,7 +24,7 @@ from targwas.pipeline.runtime.stages import Stage
 class InputCheck:
     """What a fault kept from being learnt is None or empty.
 
-    `n_variants` has a count for each of the study's files; `variants` are the named ones.
+    `counts` has the number of variants in every genotype file; `variants` are the named ones.
     `candidates` has each file's variants that a treatment's or a confounder's name may mean.
     """
 
@@ -32,9 +32,14 @@ class InputCheck:
     cohort: Cohort | None
     stage: Stage | None
     columns: tuple[TraitInfo, ...]
-    n_variants: tuple[int, ...]
+    counts: Mapping[GenotypeFile, int]
     variants: pd.DataFrame | None
     candidates: Sequence[pd.DataFrame] = ()
+    study_files: Sequence[GenotypeFile] = ()
+
+    @property
+    def n_variants(self) -> tuple[int, ...]:
+        return tuple(self.counts[file] for file in self.study_files if file in self.counts)
 
 
 def check_inputs(
@@ -75,14 +80,23 @@ def check_inputs(
         [name for name in each if tables and name not in info]
         for each in (treatments, (*treatments, *others))
     )
-    counts, candidates = _search(files.all, files.for_study, sought, faults) if files else ((), [])
+    counts, candidates = _search(files.all, files.for_study, sought, faults) if files else ({}, [])
     variants = None
     if files and names and len(candidates) == len(files.for_study):
         with faults.gathering():
             variants = find_variants(candidates, names)
     infos = tuple(info.values())
     stage = cohort.stage(infos) if cohort else None
-    return InputCheck(tuple(faults), cohort, stage, infos, counts, variants, candidates)
+    return InputCheck(
+        tuple(faults),
+        cohort,
+        stage,
+        infos,
+        counts,
+        variants,
+        candidates,
+        files.for_study if files else (),
+    )
 
 
 def describe_column(info: TraitInfo) -> str:
@@ -109,11 +123,11 @@ def _search(
     for_study: Sequence[GenotypeFile],
     names: Sequence[str],
     faults: Faults,
-) -> tuple[tuple[int, ...], list[pd.DataFrame]]:
+) -> tuple[dict[GenotypeFile, int], list[pd.DataFrame]]:
     counts, tables = {}, []
     for file in files:
         with faults.gathering():
             counts[file] = count_variants(file)
             if names and file in for_study:
                 tables.append(read_variants(file, Search.of(names)))
-    return tuple(counts[file] for file in for_study if file in counts), tables
+    return counts, tables

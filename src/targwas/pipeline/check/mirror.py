@@ -53,6 +53,7 @@ def _files(config: Config) -> tuple[list[str], list[str]]:
     """The files that patterns and prefixes stand for: those of calls, and their side files."""
     files = config.genotypes.files(listing=_matches).all
     large, small = [file.data for file in files], [path for file in files for path in file.paths]
+    small += config.traits.inputs(_matches)["tables"]
     if config.sieve.grm:
         grm = find_grm(config.sieve.grm, _exists)
         return [*large, grm.matrix], [*small, grm.ids]

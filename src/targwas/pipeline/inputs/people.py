@@ -17,7 +17,7 @@ from targwas.formats.tables.id_matches import spoilt_ids
 from targwas.formats.tables.reading import Table
 from targwas.formats.tables.trait import Trait
 from targwas.formats.ukb.traits import Extraction
-from targwas.formats.wording import some
+from targwas.formats.wording import WARNING, some
 
 _SEX_NAMES = ("sex", "genetic sex", "genetic_sex", "sex_at_birth", "22001", "31")
 #: Female and male, in each way of coding sex.
@@ -75,7 +75,7 @@ def _explain_losses(table: Table, people: People, remarks: Remarks) -> None:
         "Export the file again with its IDs as text."
     )
     if found and pc.is_in(table.people.iid, people.iid).true_count:
-        remarks.notes.append(f"Warning: people were lost. {advice}")
+        remarks.notes.append(f"{WARNING}people were lost. {advice}")
     elif found:
         raise InputError(
             f"{people.source} and {table.people.source} have no ID in common. The first has "

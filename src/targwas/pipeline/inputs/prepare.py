@@ -16,13 +16,13 @@ from targwas.formats.genotypes.sample_lists import SampleList
 from targwas.formats.people import ABSENT, People
 from targwas.formats.tables.column_types import Remarks
 from targwas.formats.tables.headers import by_column
-from targwas.formats.tables.outliers import note_outliers
+from targwas.formats.tables.outliers import outlier_notes
 from targwas.formats.tables.reading import Table
 from targwas.formats.tables.trait import Trait
 from targwas.formats.tables.trait_file import TraitInfo, write_trait_file
 from targwas.formats.tables.transforms import Transform, refuse_if_unfit
 from targwas.formats.ukb.traits import Extraction
-from targwas.formats.wording import quoted, some
+from targwas.formats.wording import WARNING, quoted, some
 from targwas.pipeline.inputs.people import count_other_families, genotyped, match_people, sex_of
 from targwas.pipeline.inputs.traits import Faults, read_trait_tables
 from targwas.pipeline.runtime.stages import Count, Stage, write_stage
@@ -67,8 +67,9 @@ class Cohort:
             mappings.insert(
                 0, f"Dates are read as numbers of years, not as categories: {some(dates)}."
             )
-        notes = tuple(dict.fromkeys([*transformed, *self.remarks.notes, *mappings]))
-        return Stage("Traits and sample matching", tuple(counts), notes)
+        notes = list(dict.fromkeys([*transformed, *self.remarks.notes, *mappings]))
+        notes.sort(key=lambda note: not note.startswith(WARNING))
+        return Stage("Traits and sample matching", tuple(counts), tuple(notes))
 
 
 def prepare_traits(
@@ -158,9 +159,8 @@ def join_cohort(
         with faults.gathering():
             refuse_if_unfit(traits[name], transform)
     faults.raise_any()
-    for name, trait in traits.items():
-        if transforms.get(name) != "inverse_normal":
-            note_outliers(trait, remarks)
+    ranked = {name for name, transform in transforms.items() if transform == "inverse_normal"}
+    remarks.notes += outlier_notes(trait for name, trait in traits.items() if name not in ranked)
     return Cohort(people, traits, sex_of(people, lists, traits), remarks, transforms)
 
 
