@@ -39,9 +39,9 @@ def calls_of(frequencies, n=1000):
     ("frequencies", "study"),
     [
         (np.geomspace(0.0005, 0.02, 60), {}),
-        (np.linspace(0.01, 0.2, 60), {"extra_treatments": ["e"], "estimands": [{"type": "AIE"}]}),
+        (np.linspace(0.01, 0.13, 60), {"extra_treatments": ["e"], "estimands": [{"type": "AIE"}]}),
         (
-            np.geomspace(0.0005, 0.02, 12),
+            np.geomspace(0.0005, 0.01, 12),
             {"type": "phewas", "variants": [f"rs{j}" for j in range(12)]},
         ),
     ],
@@ -97,8 +97,8 @@ def test_relatives_are_foreseen_unless_something_corrects_for_them(tmp_path):
     pca = {"components": 2}
     found = re.search(r"about ([\d.]+) close", checked(study_of(tmp_path, cohort(4), pca=pca)))
     assert float(found[1]) == pytest.approx(3, abs=0.3)
-    corrected = study_of(tmp_path, cohort(4), pca=pca, sieve={"enabled": True})
-    assert "relatedness" not in checked(corrected)
+    for keys in ({"sieve": {"enabled": True}}, {"scores": {"polygenic": True}}):
+        assert "relatedness" not in checked(study_of(tmp_path, cohort(4), pca=pca, **keys))
 
 
 @pytest.mark.parametrize("copies", [1, 100])

@@ -8,6 +8,7 @@ from targwas.config.load import load_config
 from targwas.config.root import Config
 from targwas.config.section import is_remote, locations_in
 from targwas.errors import InputError
+from targwas.formats.genes import read_genes
 from targwas.formats.summary_statistics import check_start
 from targwas.formats.tables.headers import column_named
 from targwas.formats.wording import WARNING
@@ -16,6 +17,7 @@ from targwas.pipeline.check.inputs import InputCheck, check_inputs, describe_col
 from targwas.pipeline.check.mirror import mirrored
 from targwas.pipeline.check.pca import check_pca
 from targwas.pipeline.check.preview import Preview, preview_study
+from targwas.pipeline.check.scores import check_predictions
 from targwas.pipeline.inputs.traits import Faults
 from targwas.pipeline.relatedness.grm_plan import find_grm
 from targwas.pipeline.relatedness.grm_source import rows_in_cohort
@@ -27,8 +29,11 @@ COLUMNS_SHOWN = 30
 
 
 def check_study(file: Path) -> str:
+    return check_config(load_config([file]))
+
+
+def check_config(given: Config) -> str:
     """The account of a sound study. Otherwise one `InputError` lists every fault."""
-    given = load_config([file])
     refuse_if_too_large(given.study)
     with mirrored(given) as config:
         study, is_scan = config.study, config.study.type == "gwas"
@@ -45,9 +50,18 @@ def check_study(file: Path) -> str:
         with faults.gathering():
             _check_grm(config, inputs)
         faults += _statistics_faults(config)
-        if not inputs.faults:
+        if config.report.genes:
+            with faults.gathering():
+                read_genes(config.report.genes)
+        if people is not None and not inputs.faults:
             with faults.gathering():
                 preview = preview_study(config, inputs)
+                warnings = list(preview.warnings)
+                if config.scores.given and given.scores.given:
+                    outcomes = list(dict.fromkeys(each.outcome for each in preview.scored))
+                    warnings += check_predictions(
+                        config.scores.given, given.scores.given, outcomes, people
+                    )
         if faults:
             raise InputError("\n".join(dict.fromkeys(faults)))
         costs = forecast(config, inputs, preview)
@@ -55,8 +69,8 @@ def check_study(file: Path) -> str:
     estimators = ", ".join(name.label for name in config.estimation.names)
     # A stage shows only its first notes, and a warning must not be among the others.
     notes = [note for stage in stages for note in stage.notes]
-    warnings = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
-    warnings = [*preview.warnings, *(each[:1].upper() + each[1:] for each in warnings)]
+    noted = (note.removeprefix(WARNING) for note in notes if note.startswith(WARNING))
+    warnings += [each[:1].upper() + each[1:] for each in noted]
     stages = [
         replace(each, notes=tuple(n for n in each.notes if not n.startswith(WARNING)))
         for each in stages

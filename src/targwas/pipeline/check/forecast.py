@@ -9,6 +9,7 @@ from targwas.pipeline.check.pca import pca_cost
 from targwas.pipeline.check.preview import Preview
 from targwas.pipeline.relatedness.cost import sieve_cost
 from targwas.pipeline.runtime.resources import Cost, memory_mb
+from targwas.pipeline.scores.cost import scores_cost
 
 #: To start Python and import the libraries.
 JOB_SECONDS = 3
@@ -36,6 +37,9 @@ def forecast(config: Config, inputs: InputCheck, preview: Preview) -> dict[str, 
         "Reading the inputs": Cost(1 + len(files.all), table_mb / 20, 2 * table_mb, table_mb),
         **genotype_costs(config.genotypes, people, dict(inputs.counts)),
         "Principal components": pca_cost(config, people, variants, len(files.for_pca)),
+        "Scores": scores_cost(config.scores, people, variants, len(preview.scored))
+        if preview.scored
+        else None,
         "Estimation": Cost(len(chunks), seconds, memory, 0),
         "Sieve": sieve_cost(config, chunks, people, variants) if config.sieve.enabled else None,
         "Negative controls": Cost(

@@ -14,7 +14,8 @@ from targwas.pipeline.relatedness.grm_plan import find_grm
 from targwas.storage import buckets
 from targwas.storage.stand_ins import make_stand_in
 
-_SECTIONS = ("genotypes", "traits", "pca", "sieve")
+#: Not `simulation`, whose summary statistics may hold many gigabytes.
+_SECTIONS = ("genotypes", "traits", "pca", "sieve", "scores", "report")
 
 
 @contextmanager
@@ -34,7 +35,7 @@ def mirrored(config: Config) -> Iterator[Config]:
         for address in filter(is_remote, large):
             make_stand_in(address, Path(locate(address)))
         for address in filter(is_remote, {*small, *named} - {*large}):
-            if _exists(address):
+            if exists(address):
                 buckets.download(address, Path(locate(address)))
         local = {
             name: section.model_validate(section.model_dump(), context={"locate": locate})
@@ -55,7 +56,7 @@ def _files(config: Config) -> tuple[list[str], list[str]]:
     large, small = [file.data for file in files], [path for file in files for path in file.paths]
     small += config.traits.inputs(_matches)["tables"]
     if config.sieve.grm:
-        grm = find_grm(config.sieve.grm, _exists)
+        grm = find_grm(config.sieve.grm, exists)
         return [*large, grm.matrix], [*small, grm.ids]
     return large, small
 
@@ -64,5 +65,5 @@ def _matches(pattern: str) -> list[str]:
     return buckets.list_matches(pattern) if is_remote(pattern) else list_local(pattern)
 
 
-def _exists(location: str) -> bool:
+def exists(location: str) -> bool:
     return bool(_matches(glob.escape(location)))

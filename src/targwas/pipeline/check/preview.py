@@ -21,16 +21,21 @@ from targwas.study import roles
 from targwas.study.chunks import Chunk, cut
 from targwas.study.model import Scan, Skip, Variant
 from targwas.study.plan import Plan, make_plan, sizes_of
+from targwas.study.score_targets import Target, apart, polygenic_targets
 
 
 @dataclass(frozen=True)
 class Preview:
-    """`chunks` are the first stage's. Each negative control runs them once more."""
+    """`chunks` are the first stage's. Each negative control runs them once more.
+
+    `scored` are the outcomes, in each subgroup, that get scores if any are asked for.
+    """
 
     stage: Stage
     skips: list[Skip]
     chunks: list[Chunk]
     warnings: list[str]
+    scored: list[Target]
 
 
 def preview_study(config: Config, inputs: InputCheck) -> Preview:
@@ -47,6 +52,9 @@ def preview_study(config: Config, inputs: InputCheck) -> Preview:
         estimation, named = config.estimation.first_stage(), partial(_named, inputs)
         outcomes, ctmle = config.traits.outcomes, estimation.collaboration
         plan = make_plan(study, outcomes, traits, named, scans, ctmle=ctmle)
+        if config.scores.polygenic is True:
+            plan = replace(plan, analyses=apart(plan.analyses))
+        scored = polygenic_targets(plan.analyses) if config.scores.wanted else []
         sizes, reading = sizes_of(plan.analyses, traits), config.genotypes.read_seconds
         chunks = cut("first", sizes, estimation, pcs=config.pca.components, reading=reading)
         stage = summary_of(plan, traits)
@@ -56,7 +64,7 @@ def preview_study(config: Config, inputs: InputCheck) -> Preview:
         losses = foresee_losses(config, inputs, traits, plan.analyses)
         warnings += support_warnings(losses, estimation.positivity)
         warnings += relatedness_warnings(config, inputs, traits.people)
-        return Preview(stage, plan.skips, chunks, warnings)
+        return Preview(stage, plan.skips, chunks, warnings, scored)
 
 
 def _outcome_warnings(plan: Plan, traits: TraitFile) -> list[str]:

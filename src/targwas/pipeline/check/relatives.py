@@ -19,7 +19,7 @@ _MANY = 0.5
 
 
 def relatedness_warnings(config: Config, inputs: InputCheck, people: People) -> list[str]:
-    if config.sieve.enabled or len(people) > _LARGEST_COHORT:
+    if config.sieve.enabled or config.scores.polygenic or len(people) > _LARGEST_COHORT:
         return []
     rows = np.sort(np.random.default_rng(0).permutation(len(people))[:_PEOPLE])
     counts = {file: inputs.counts[file] for file in config.genotypes.files().for_pca}

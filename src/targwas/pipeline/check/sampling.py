@@ -13,11 +13,14 @@ from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import GenotypeReader, read_variants
 from targwas.formats.people import People
 from targwas.pipeline.check.genotypes import readable
+from targwas.storage.stand_ins import open_calls
 
 #: The most variants whose list is read for a sample, unless a single file has more.
 _LISTED = 2_000_000
 #: A file with no list of its variants is stepped through only if it has at most this many calls.
 _UNLISTED_CALLS = 10**9
+#: Each variant that is read from a bucket is a request, which takes time and may be charged for.
+_FROM_BUCKET = 200
 
 #: Of a file's variants, at most about so many to read.
 Chooser = Callable[[GenotypeFile, pd.DataFrame, int], pd.DataFrame]
@@ -36,6 +39,8 @@ def sample_calls(
 ) -> Codes:
     """(m, N) minor alleles of about `most` variants, from files with these `counts` of them."""
     files = _files_to_list(counts, len(people))
+    if any(map(_is_in_bucket, files)):
+        most = min(most, _FROM_BUCKET)
     total = sum(counts[file] for file in files)
     blocks = [np.empty((0, len(people)), np.int8)]
     for file in files:
@@ -48,6 +53,11 @@ def sample_calls(
                 ) as reader:
                     blocks += [reader.read_minor(block).calls for block in reader.blocks()]
     return np.concatenate(blocks)
+
+
+def _is_in_bucket(file: GenotypeFile) -> bool:
+    with open_calls(file.data) as stream:
+        return not hasattr(stream, "name")
 
 
 def _files_to_list(counts: Mapping[GenotypeFile, int], people: int) -> list[GenotypeFile]:

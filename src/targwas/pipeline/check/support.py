@@ -123,13 +123,14 @@ def _named_calls(
     if not (names := [name for name in names if name in known]):
         return {}
     rows = find_variants(inputs.candidates, [known[name] for name in names]).assign(asked=names)
-    calls, threshold = {}, config.genotypes.call_threshold
+    calls: dict[str, Codes] = {}
+    threshold = config.genotypes.call_threshold
     for number, file in enumerate(inputs.study_files):
         if len(own := rows[rows["file"] == number]) and not file.kind.converted:
             with GenotypeReader(
                 file, traits.people, call_threshold=threshold, variants=own
             ) as reader:
-                calls |= dict(zip(own["asked"], reader.read(own.index), strict=True))
+                calls |= dict(zip(own["asked"], reader.read(own.index.to_numpy()), strict=True))
     return calls
 
 
