@@ -1,4 +1,5 @@
 import subprocess
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,8 @@ import pgenlib
 import pyarrow as pa
 import pytest
 from bgen import BgenReader
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from targwas.formats.genotypes import gather
 from targwas.formats.genotypes.called import read_called_dosages, write_called_variants
@@ -60,6 +63,33 @@ def test_dosages_count_the_minor_allele_in_the_cohorts_order(
         calls = reader.read_minor([0, 1], info=True)
     assert calls.info == pytest.approx(found.info)
     assert calls.call_rate == pytest.approx((calls.calls >= 0).mean(axis=1))
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 999), st.integers(2, 200), st.booleans(), st.sampled_from([0.9, None]))
+def test_a_large_cohorts_quick_decoding_gives_the_same(
+    tmp_path_factory, seed, size, phased, threshold
+):
+    rng = np.random.default_rng(seed)
+    alt = rng.beta(*np.array([[0.01, 1, 0.3, 1], [1, 0.01, 0.3, 1]])[..., None, None], (4, size, 2))
+    halves = np.stack([1 - alt, alt], axis=3).reshape(4, size, 4)
+    none, two = (1 - alt).prod(axis=2), alt.prod(axis=2)
+    chances = halves if phased else np.stack([none, 1 - none - two, two], axis=2).clip(0)
+    chances[3, 1] = np.nan
+    file = write_bgen(tmp_path_factory.mktemp("g") / "g", chances, phased=phased, bit_depth=8)
+    people = People(pa.array(["absent", *rng.permutation(ids_for(chances))[1:]]))
+    found = []
+    for least in (0, 10**9):
+        with (
+            patch("targwas.formats.genotypes.reader.SPARSE_FROM_PEOPLE", least),
+            GenotypeReader(file, people, call_threshold=threshold) as reader,
+        ):
+            every = range(4)
+            found.append(
+                [reader.read(every), reader.read_alt_dosages(every), *reader.tallies(every)]
+            )
+    for quick, plain in zip(*found, strict=True):
+        np.testing.assert_allclose(quick, plain, rtol=1e-5, atol=1e-5)
 
 
 def test_phased_haploid_and_multi_allelic_dosages(tmp_path):

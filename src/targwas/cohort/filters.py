@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targwas.arrays import MISSING, Codes, Floats, Ints, Mask
-from targwas.formats.genotypes.alleles import Tallies, mach_r2, tallies_of
+from targwas.formats.genotypes.alleles import Tallies, tally
 from targwas.formats.genotypes.reader import GenotypeReader
 
 
@@ -42,7 +42,7 @@ def _copies(chromosome: str, male: Codes) -> Ints | None:
 
 def _figures(reader: GenotypeReader, indices: Ints, copies: Ints | None) -> dict[str, Floats]:
     if copies is None:
-        groups, people = {2: reader.tally(indices)}, reader.n_people
+        groups, people = {2: reader.tallies(indices)}, reader.n_people
     else:
         groups, people = _by_copies(reader, indices, copies), int(np.count_nonzero(copies))
     alleles = sum(count * group.known for count, group in groups.items())
@@ -50,20 +50,22 @@ def _figures(reader: GenotypeReader, indices: Ints, copies: Ints | None) -> dict
     mac = np.minimum(alts, alleles - alts)
     whole = Tallies(*np.sum(list(groups.values()), axis=0))
     return {
-        "min_call_rate": whole.called / max(people, 1),
+        "min_call_rate": whole.counts.sum(axis=1) / max(people, 1),
         "min_maf": mac / np.maximum(alleles, 1),
         "min_mac": mac,
-        "min_info": mach_r2(whole.known, whole.total, whole.squares),
+        "min_info": whole.info,
     }
 
 
 def _by_copies(reader: GenotypeReader, indices: Ints, copies: Ints) -> dict[int, Tallies]:
     calls = reader.read(indices)
     dosages = reader.read_alt_dosages(indices) if reader.has_dosages else None
-    return {
-        count: tallies_of(
-            calls.compress(copies == count, axis=1),
-            None if dosages is None else dosages.compress(copies == count, axis=1),
-        )
-        for count in (1, 2)
-    }
+    groups = {}
+    for count in (1, 2):
+        own = np.flatnonzero(copies == count)
+        rows = [
+            tally(row.take(own), None if dosages is None else dosages[at].take(own))
+            for at, row in enumerate(calls)
+        ]
+        groups[count] = Tallies(*np.array(rows, float).T)
+    return groups

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from targwas.arrays import Codes, Floats
+from targwas.arrays import Codes, Floats, Ints, Mask
 
 Labels = tuple[str, str, str]
 
@@ -66,76 +66,71 @@ class MinorDosages:
 
 
 class Tallies(NamedTuple):
-    """For each variant: the people with a call, and the `dosage_moments` of `alt`."""
+    """For each variant, the people called with 0, 1 and 2 copies of `alt`; and how many have a
+    dosage, its sum and its sum of squares."""
 
-    called: Floats
+    none: Floats
+    one: Floats
+    two: Floats
     known: Floats
     total: Floats
     squares: Floats
 
+    @property
+    def counts(self) -> Ints:
+        return np.column_stack(self[:3]).astype(np.int64)
 
-def tallies_of(calls: Codes, dosages: Floats | None) -> Tallies:
-    """Both are (m, N) copies of `alt`. With no dosages, the calls stand for them."""
-    found = np.empty((len(calls), 4))
-    for at, row in enumerate(calls):
-        called = np.count_nonzero(row >= 0)
-        if dosages is None:
-            one, two = np.count_nonzero(row == 1), np.count_nonzero(row == 2)
-            found[at] = called, called, one + 2 * two, one + 4 * two
-        else:
-            found[at] = called, *dosage_moments(dosages[at].astype(float))
-    return Tallies(*found.T)
+    @property
+    def info(self) -> Floats:
+        """MaCH's r². It is NaN where only one allele is seen."""
+        binomial = self.total * (2 * self.known - self.total) / 2
+        spread = np.maximum(self.known * self.squares - self.total**2, 0)
+        return spread / np.where(binomial > 0, binomial, np.nan)
 
 
-def to_minor(calls: Codes, variants: pd.DataFrame, info: Floats | None = None) -> MinorCalls:
-    """Turn counts of `alt` into counts of the cohort's rarer allele, in place.
+def tally(calls: Codes | None, dosages: Floats | None) -> tuple[float, ...]:
+    """One variant's `Tallies`. With no dosages the calls stand for them; with no calls, zeros."""
+    none = one = two = 0
+    if calls is not None:
+        hits = np.empty(len(calls), bool)
+        none, one, two = (int(np.count_nonzero(np.equal(calls, x, out=hits))) for x in range(3))
+    if dosages is None:
+        return none, one, two, none + one + two, one + 2 * two, one + 4 * two
+    known, total, squares = _moments(dosages)
+    if total > known:
+        # Sums of values near 2 have lost the digits that a rare allele's count needs.
+        _, total, squares = _moments(2 - dosages)
+        total, squares = 2 * known - total, 4 * known - 4 * total + squares
+    return none, one, two, known, total, squares
+
+
+def to_minor(calls: Codes, variants: pd.DataFrame, counts: Ints, info: Floats) -> MinorCalls:
+    """Turn copies of `alt`, and their `counts`, into those of the cohort's rarer allele, in place.
 
     Of two equally common alleles, the later in the alphabet is the minor one.
     """
-    major, minor = variants["ref"].tolist(), variants["alt"].tolist()
-    counts = np.empty((len(calls), 3), np.int64)
-    # Fresh arrays for each variant would cost more than the arithmetic does.
-    hits, change = np.empty(calls.shape[1], bool), np.empty(calls.shape[1], np.int8)
-    for at, row in enumerate(calls):
-        none, one, two = (np.count_nonzero(np.equal(row, level, out=hits)) for level in range(3))
-        if _alt_is_major(int(two - none), major[at], minor[at]):
-            # Swap 0 and 2: a heterozygote and a missing call are both odd, and stay.
-            np.invert(row, out=change)
-            change &= 1
-            change += change
-            row ^= change
-            major[at], minor[at], none, two = minor[at], major[at], two, none
-        counts[at] = none, one, two
-    info = np.full(len(calls), np.nan) if info is None else info
+    major, minor, swapped = _by_frequency(variants, counts[:, 2] - counts[:, 0])
+    change = np.empty(calls.shape[1], np.int8)
+    for at in np.flatnonzero(swapped):
+        # Swap 0 and 2: a heterozygote and a missing call are both odd, and stay.
+        np.invert(calls[at], out=change)
+        change &= 1
+        change += change
+        calls[at] ^= change
+    counts[swapped] = counts[swapped, ::-1]
     return MinorCalls(calls, major, minor, counts, info)
 
 
-def dosages_to_minor(dosages: Floats, variants: pd.DataFrame) -> MinorDosages:
+def dosages_to_minor(dosages: Floats, variants: pd.DataFrame, tallies: Tallies) -> MinorDosages:
     """As `to_minor`, for float32 dosages of `alt`."""
-    major, minor = variants["ref"].tolist(), variants["alt"].tolist()
-    moments = np.empty((3, len(dosages)))
-    for at, row in enumerate(dosages):
-        known, total, squares = dosage_moments(row)
-        if _alt_is_major(total - known, major[at], minor[at]):
-            np.subtract(2, row, out=row)
-            major[at], minor[at] = minor[at], major[at]
-            # Sums of values near 2 have lost the digits that a rare allele's count needs.
-            known, total, squares = dosage_moments(row)
-        moments[:, at] = known, total, squares
-    return MinorDosages(
-        dosages, major, minor, moments[1], moments[0].astype(np.int64), mach_r2(*moments)
-    )
+    major, minor, swapped = _by_frequency(variants, tallies.total - tallies.known)
+    for at in np.flatnonzero(swapped):
+        np.subtract(2, dosages[at], out=dosages[at])
+    mac = np.where(swapped, 2 * tallies.known - tallies.total, tallies.total)
+    return MinorDosages(dosages, major, minor, mac, tallies.known.astype(np.int64), tallies.info)
 
 
-def imputation_quality(row: Floats) -> float:
-    """The `info` of one variant's dosages, of either allele."""
-    moments = dosage_moments(row)
-    if moments[1] > moments[0]:
-        moments = dosage_moments(2 - row)
-    return float(mach_r2(*np.array(moments)))
-
-
-def dosage_moments(row: Floats) -> tuple[int, float, float]:
+def _moments(row: Floats) -> tuple[int, float, float]:
     """How many dosages are known, their sum, and their sum of squares."""
     known, squares = len(row), float(row @ row)
     if np.isnan(squares):
@@ -145,14 +140,14 @@ def dosage_moments(row: Floats) -> tuple[int, float, float]:
     return known, float(row.sum()), squares
 
 
-def mach_r2(known: Floats, total: Floats, squares: Floats) -> Floats:
-    """From the `dosage_moments` of the minor allele. NaN where only one allele is seen."""
-    binomial = total * (2 * known - total) / 2
-    return np.maximum(known * squares - total**2, 0) / np.where(binomial > 0, binomial, np.nan)
-
-
-def _alt_is_major(excess: float, ref: str, alt: str) -> bool:
-    return excess > 0 or (excess == 0 and alt < ref and alt not in _UNSEEN)
+def _by_frequency(variants: pd.DataFrame, excess: np.ndarray) -> tuple[list[str], list[str], Mask]:
+    """The major and the minor alleles, and where `alt` is the major one, by its `excess`."""
+    major, minor = variants["ref"].tolist(), variants["alt"].tolist()
+    swapped = excess > 0
+    for at in np.flatnonzero(excess >= 0):
+        if swapped[at] or (minor[at] < major[at] and minor[at] not in _UNSEEN):
+            swapped[at], major[at], minor[at] = True, minor[at], major[at]
+    return major, minor, swapped
 
 
 def genotype_labels(major: str, minor: str) -> Labels:

@@ -25,11 +25,13 @@ from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.probabilities import (
     Likeliest,
     Rule,
+    coded_layout_2,
     decode_layout_1,
     decode_layout_2,
     expected,
 )
 from targwas.formats.genotypes.sample_lists import SampleList, read_oxford_samples
+from targwas.formats.genotypes.source import Coded
 from targwas.formats.genotypes.variants import Address, Search, Site, site_frame, variant_table
 from targwas.formats.people import People
 from targwas.formats.text import open_bytes
@@ -138,18 +140,28 @@ class BgenSource:
     def read_dosages(self, address: Address, out: Floats) -> None:
         self._decode(address, expected, out)
 
+    def read_coded(self, address: Address, threshold: float | None) -> Coded | None:
+        with self._unpacked(address) as data:
+            return coded_layout_2(data, self.n_people, threshold) if self._layout == 2 else None
+
     def _decode(self, address: Address, rule: Rule, out: np.ndarray) -> None:
-        record, allele, _, position = address
+        with self._unpacked(address) as data:
+            if self._layout == 1:
+                decode_layout_1(data, rule, out)
+            else:
+                decode_layout_2(data, address.allele, rule, out)
+
+    @contextmanager
+    def _unpacked(self, address: Address) -> Iterator[memoryview]:
+        """A variant's probabilities. A failure to decode them is laid to the file."""
+        record = address.record
         try:
             if self._last[0] != record:
                 self._stream.seek(record)
-                if self._site().position != position:
+                if self._site().position != address.position:
                     raise self._damaged("a variant is not where the index says; index it again")
                 self._last = record, self._unpack(memoryview(self._bytes(self._block_length())))
-            if self._layout == 1:
-                decode_layout_1(self._last[1], rule, out)
-            else:
-                decode_layout_2(self._last[1], allele, rule, out)
+            yield self._last[1]
         except InputError:
             raise
         except (deflate.DeflateError, OSError, ValueError, IndexError, struct.error) as error:

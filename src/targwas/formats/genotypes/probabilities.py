@@ -5,11 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
 from targwas.arrays import MISSING, Codes, Floats, Ints
 from targwas.formats.genotypes.gather import gather
+from targwas.formats.genotypes.source import Coded
 
 _MISSING_BIT = 128
 
@@ -47,25 +49,55 @@ def decode_layout_1(data: memoryview, rule: Rule, out: np.ndarray) -> None:
     out[~stored.any(axis=1)] = _missing_in(out)
 
 
+class _Record(NamedTuple):
+    """A variant of BGEN 1.2, unpacked. It is `diploid` if everyone is."""
+
+    n_alleles: int
+    diploid: bool
+    phased: bool
+    bits: int
+    ploidy: Ints
+    body: Ints
+
+    @classmethod
+    def of(cls, data: memoryview, n_people: int) -> "_Record":
+        stated, n_alleles, fewest, most = struct.unpack_from("<IHBB", data)
+        phased, bits = struct.unpack_from("<BB", data, 8 + n_people)
+        if stated != n_people or phased > 1 or not 1 <= bits <= 32:
+            raise ValueError("its header does not fit the file's")
+        ploidy = np.frombuffer(data, np.uint8, n_people, 8)
+        body = np.frombuffer(data, np.uint8, offset=10 + n_people)
+        return cls(n_alleles, fewest == most == 2, bool(phased), bits, ploidy, body)
+
+    def byte_pairs(self) -> Ints | None:
+        """The usual case, and UK Biobank's: a person's two bytes index a table of every value."""
+        if (self.n_alleles, self.diploid, self.bits) != (2, True, 8):
+            return None
+        if len(self.body) != 2 * len(self.ploidy):
+            raise ValueError("it holds the wrong number of people")
+        return np.require(self.body.view("<u2"), None, "A")
+
+
+def coded_layout_2(data: memoryview, n_people: int, threshold: float | None) -> Coded | None:
+    record = _Record.of(data, n_people)
+    if (pairs := record.byte_pairs()) is None or record.ploidy.max() >= _MISSING_BIT:
+        return None
+    tables = (_of_byte_pairs(record.phased, rule) for rule in (Likeliest(threshold), expected))
+    return Coded(pairs, next(tables), next(tables), (0xFFFF if record.phased else 0x00FF, 0))
+
+
 def decode_layout_2(data: memoryview, allele: int, rule: Rule, out: np.ndarray) -> None:
     """Copies of `allele`. A haploid call counts twice.
 
     It is missing for a carrier of any allele but this one and the first, and above ploidy 2.
     """
-    n_people = len(out)
-    stated, n_alleles, fewest, most = struct.unpack_from("<IHBB", data)
-    phased, bits = struct.unpack_from("<BB", data, 8 + n_people)
-    if stated != n_people or phased > 1 or not 1 <= bits <= 32:
-        raise ValueError("its header does not fit the file's")
-    ploidy = np.frombuffer(data, np.uint8, n_people, 8)
-    body = np.frombuffer(data, np.uint8, offset=10 + n_people)
-    if (n_alleles, fewest, most, bits) == (2, 2, 2, 8):
-        # The usual case, and UK Biobank's: a person's two bytes index a table of every value.
-        if len(body) != 2 * n_people:
-            raise ValueError("it holds the wrong number of people")
-        gather(_of_byte_pairs(bool(phased), rule), np.require(body.view("<u2"), None, "A"), out)
+    record = _Record.of(data, len(out))
+    ploidy = record.ploidy
+    if (pairs := record.byte_pairs()) is not None:
+        gather(_of_byte_pairs(record.phased, rule), pairs, out)
     else:
-        _decode_any(body, bits, ploidy & 63, n_alleles, bool(phased), allele, rule, out)
+        layout = record.body, record.bits, ploidy & 63, record.n_alleles, record.phased
+        _decode_any(*layout, allele, rule, out)
     if ploidy.max() >= _MISSING_BIT:
         out[ploidy >= _MISSING_BIT] = _missing_in(out)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,19 @@ from targwas.formats.genotypes.alleles import (
     MinorDosages,
     Tallies,
     dosages_to_minor,
-    imputation_quality,
-    tallies_of,
+    tally,
     to_minor,
 )
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.gather import gather
 from targwas.formats.genotypes.sample_lists import SampleList
-from targwas.formats.genotypes.source import open_listing, open_source
+from targwas.formats.genotypes.source import CodedSource, open_listing, open_source
 from targwas.formats.genotypes.variants import Address, Search, addresses
 from targwas.formats.people import ABSENT, People
 
 BLOCK_BYTES = 2**25
+#: With fewer people, loading numba costs more than `sparse.py` saves.
+SPARSE_FROM_PEOPLE = 10_000
 
 
 def read_samples(file: GenotypeFile) -> SampleList:
@@ -81,6 +82,11 @@ class GenotypeReader:
         self._rows = None if np.array_equal(rows, np.arange(len(own))) else rows
         self._calls = np.full(len(own) + 1, MISSING, np.int8)
         self._dosages = np.full(len(own) + 1, np.nan, np.float32)
+        self._sparse = None
+        if isinstance(self._source, CodedSource) and len(own) >= SPARSE_FROM_PEOPLE:
+            from targwas.formats.genotypes.sparse import SparseDecoder
+
+            self._sparse = SparseDecoder(rows, len(own))
 
     def __enter__(self) -> Self:
         return self
@@ -98,39 +104,42 @@ class GenotypeReader:
 
     def read(self, indices: Sequence[int] | Ints) -> Codes:
         """(m, N) copies of `alt`, for the variants with these labels in `variants.index`."""
-        return self._read(self._located(indices))
+        rows = self._located(indices)
+        calls = np.empty((len(rows), self.n_people), np.int8)
+        for address, row in zip(addresses(rows), calls, strict=True):
+            if self._read_sparse(address, row, None) is None:
+                self._read_calls(address, row)
+        return calls
 
     def read_minor(self, indices: Sequence[int] | Ints, *, info: bool = False) -> MinorCalls:
         """The same, as copies of the allele that is the rarer among these people.
 
         With `info`, any dosages are read too, for the imputation quality.
         """
-        rows = self._located(indices)
-        if not (info and self.has_dosages):
-            return to_minor(self._read(rows), rows)
+        rows, info = self._located(indices), info and self.has_dosages
         calls = np.empty((len(rows), self.n_people), np.int8)
-        values, quality = np.empty(self.n_people, np.float32), np.empty(len(rows))
-        for at, address in enumerate(addresses(rows)):
-            self._read_calls(address, calls[at])
-            self._read_dosages(address, values)
-            quality[at] = imputation_quality(values)
-        return to_minor(calls, rows, quality)
+        tallies = self._tallied(rows, calls, None, both=info)
+        quality = tallies.info if info else np.full(len(rows), np.nan)
+        return to_minor(calls, rows, tallies.counts, quality)
 
     def read_dosages(self, indices: Sequence[int] | Ints) -> MinorDosages:
         """Expected copies of the rarer allele. No threshold leaves anyone out."""
         if not self.has_dosages:
             return MinorDosages.of_calls(self.read_minor(indices))
         rows = self._located(indices)
-        return dosages_to_minor(self._alt_dosages(rows), rows)
+        values = np.empty((len(rows), self.n_people), np.float32)
+        return dosages_to_minor(values, rows, self._tallied(rows, None, values, both=False))
 
     def read_alt_dosages(self, indices: Sequence[int] | Ints) -> Floats:
         """(m, N) expected copies of `alt`, from a file that `has_dosages`."""
-        return self._alt_dosages(self._located(indices))
-
-    def tally(self, indices: Sequence[int] | Ints) -> Tallies:
-        """What the filters need to know of each variant."""
         rows = self._located(indices)
-        return tallies_of(self._read(rows), self._alt_dosages(rows) if self.has_dosages else None)
+        values = np.empty((len(rows), self.n_people), np.float32)
+        self._tallied(rows, None, values, both=False)
+        return values
+
+    def tallies(self, indices: Sequence[int] | Ints) -> Tallies:
+        """Of the calls and the dosages, which are not kept."""
+        return self._tallied(self._located(indices), None, None, both=True)
 
     def blocks(
         self, indices: Sequence[int] | Ints | None = None, *, dosages: bool = False
@@ -146,17 +155,33 @@ class GenotypeReader:
         self._source.prefetch(rows["record"].tolist())
         return rows
 
-    def _read(self, rows: pd.DataFrame) -> Codes:
-        calls = np.empty((len(rows), self.n_people), np.int8)
-        for address, row in zip(addresses(rows), calls, strict=True):
-            self._read_calls(address, row)
-        return calls
+    def _tallied(
+        self, rows: pd.DataFrame, calls: Codes | None, dosages: Floats | None, *, both: bool
+    ) -> Tallies:
+        """Fill `calls` or `dosages`, if given. Only with `both` is the other sure to be tallied."""
+        found = np.empty((len(rows), len(Tallies._fields)))
+        spare_calls = np.empty(self.n_people, np.int8) if both else None
+        spare = np.empty(self.n_people, np.float32) if both and self.has_dosages else None
+        for at, address in enumerate(addresses(rows)):
+            called, dosed = (None if out is None else out[at] for out in (calls, dosages))
+            if (quick := self._read_sparse(address, called, dosed)) is not None:
+                found[at] = quick
+                continue
+            if (called := spare_calls if called is None else called) is not None:
+                self._read_calls(address, called)
+            if (dosed := spare if dosed is None else dosed) is not None:
+                self._read_dosages(address, dosed)
+            found[at] = tally(called, dosed)
+        return Tallies(*found.T)
 
-    def _alt_dosages(self, rows: pd.DataFrame) -> Floats:
-        values = np.empty((len(rows), self.n_people), np.float32)
-        for address, row in zip(addresses(rows), values, strict=True):
-            self._read_dosages(address, row)
-        return values
+    def _read_sparse(
+        self, address: Address, calls: Codes | None, dosages: Floats | None
+    ) -> Floats | None:
+        """A row of `Tallies`, or None if the variant cannot be read in this way."""
+        if self._sparse is None:
+            return None
+        coded = cast(CodedSource, self._source).read_coded(address, self._threshold)
+        return None if coded is None else self._sparse.decode(coded, calls, dosages)
 
     def _read_calls(self, address: Address, out: Codes) -> None:
         if self._rows is None:

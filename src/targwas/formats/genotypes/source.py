@@ -3,14 +3,24 @@
 from collections.abc import Sequence
 from contextlib import closing
 from pkgutil import resolve_name
-from typing import Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import pandas as pd
 
-from targwas.arrays import Codes, Floats
+from targwas.arrays import Codes, Floats, Ints
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.sample_lists import SampleList
 from targwas.formats.genotypes.variants import Address, Search
+
+
+class Coded(NamedTuple):
+    """One variant as a 16-bit code a person, none missing, with each code's call and dosage."""
+
+    codes: Ints
+    calls: Codes
+    dosages: Floats
+    #: The codes of the two certain homozygotes.
+    homozygotes: tuple[int, int]
 
 
 class GenotypeListing(Protocol):
@@ -45,6 +55,14 @@ class GenotypeSource(GenotypeListing, Protocol):
 
     def read_dosages(self, address: Address, out: Floats) -> None:
         """Expected copies of `alt`, from 0 to 2 or NaN, as float32."""
+
+
+@runtime_checkable
+class CodedSource(Protocol):
+    """A source may offer this quicker way too."""
+
+    def read_coded(self, address: Address, threshold: float | None) -> Coded | None:
+        """None for a variant that is not stored so."""
 
 
 def open_listing(file: GenotypeFile) -> closing[GenotypeListing]:

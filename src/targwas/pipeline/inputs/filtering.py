@@ -111,7 +111,7 @@ def failing_rows(
 
     stretches = np.array_split(np.arange(len(variants) if thresholds.given else 0), threads)
     with ThreadPoolExecutor(threads) as pool:
-        parts = pool.map(lambda rows: list(failing(variants.iloc[rows])), filter(len, stretches))
+        parts = pool.map(lambda rows: list(failing(variants.take(rows))), filter(len, stretches))
         blocks = [block for part in parts for block in part]
     none = np.empty(0, np.int64)
     return {
