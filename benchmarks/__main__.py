@@ -13,6 +13,8 @@ from benchmarks.measure import Comparison
 
 TOPICS = (
     "gwas",
+    "imputed",
+    "vcf",
     "scaling",
     "phewas",
     "learners",
