@@ -30,6 +30,8 @@ FLAGS = {
     "extreme_weights": "Missing outcomes are weighted for, and some of those measured stand for "
     "very many others: a weight was capped, or a cell's effective size is under a third of its "
     "count. The estimate leans on the outcome model.",
+    "curved_confounding": "The trait bends along the cline of the allele's frequency, which would "
+    "bias a linear regression. The per-allele effect is adjusted for that bend too.",
 }
 
 
@@ -77,7 +79,7 @@ def flag_cells(census: Census, overlap: Overlap, means: CellMeans, collinear: Ma
         "collinear_columns": never | collinear[:, None],
         "extreme_weights": uneven & (census.averaged > census.n)[:, None],
     }
-    return np.sum([raised[name] << bit for bit, name in enumerate(FLAGS)], axis=0)
+    return np.sum([raised.get(name, never) << bit for bit, name in enumerate(FLAGS)], axis=0)
 
 
 def flag_words(bits: Ints) -> list[str]:

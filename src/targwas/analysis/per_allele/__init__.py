@@ -1,0 +1,1 @@
+"""The per-allele effect of one variant on one outcome, and its rows."""

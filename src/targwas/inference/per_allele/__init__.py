@@ -1,0 +1,1 @@
+"""The calibrated test and interval of the per-allele effect."""

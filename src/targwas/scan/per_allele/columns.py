@@ -1,0 +1,113 @@
+"""Columns of numbers about people, and the sums of their products with powers of dosages."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from targwas.arrays import Floats, Ints
+
+#: As in the kernels, which are slow to import.
+TILE = 512
+
+
+class Term(NamedTuple):
+    """Σ aᵖᵒʷᵉʳ · column, for a first power times the column `weight`, if there is one."""
+
+    power: int
+    column: int
+    weight: int = -1
+
+
+class Columns:
+    """Named by the order in which they were added. None may be added once sums are taken."""
+
+    def __init__(self, people: int) -> None:
+        self.people = people
+        self._added: list[Floats] = []
+
+    def add(self, values: np.ndarray) -> int:
+        self._added.append(np.zeros(-(-self.people // TILE) * TILE, np.float32))
+        self._added[-1][: self.people] = values
+        return len(self._added) - 1
+
+    @cached_property
+    def _tiles(self) -> Floats:
+        tiles = np.empty((-(-self.people // TILE), len(self._added), TILE), np.float32)
+        for place in reversed(range(len(self._added))):
+            tiles[:, place] = self._added.pop().reshape(-1, TILE)
+        return tiles
+
+    def by_person(self, places: Sequence[int]) -> Floats:
+        """(N, places)."""
+        rows = np.empty((len(self._tiles), TILE, len(places)), np.float32)
+        for tile, out in zip(self._tiles, rows, strict=True):
+            out[:] = tile[list(places)].T
+        return rows.reshape(-1, len(places))[: self.people]
+
+    def sums(
+        self,
+        block: np.ndarray,
+        variants: Ints,
+        terms: Iterable[Term],
+        design: Sequence[int] = (),
+        slopes: Floats | None = None,
+        *,
+        compiled: bool,
+    ) -> dict[Term, Floats]:
+        """Each term for each of the `variants` of `block`.
+
+        a is the dosage less its fit by `slopes` on `design`, whose first column is the intercept.
+        It is 0 where the dosage is missing.
+        """
+        jobs = _paired(terms)
+        slopes = np.zeros((len(variants), 1)) if slopes is None else slopes
+        add_up = _by_kernel if compiled else _by_numpy
+        sums = add_up(block, variants, self._tiles, np.array(design[1:], int), slopes, jobs)
+        return {
+            Term(power, column, weight): sums[:, job, side]
+            for job, (power, weight, *pair) in enumerate(jobs.tolist())
+            for side, column in enumerate(pair)
+        }
+
+
+def _paired(terms: Iterable[Term]) -> Ints:
+    """(jobs, 4): a power, a weight and two columns."""
+    jobs = []
+    ordered = sorted({(term.power, term.weight, term.column) for term in terms})
+    for key, alike in groupby(ordered, lambda each: each[:2]):
+        columns = [each[2] for each in alike]
+        columns.append(columns[-1])
+        jobs += [(*key, *pair) for pair in zip(columns[::2], columns[1::2], strict=False)]
+    return np.array(jobs, int)
+
+
+def _by_kernel(
+    block: np.ndarray, variants: Ints, tiles: Floats, design: Ints, slopes: Floats, jobs: Ints
+) -> Floats:
+    from targwas.scan.kernels.powers import power_sums
+
+    more_variants, more_columns = (0, -len(variants) % 4), (0, -len(design) % 4)
+    slopes = np.ascontiguousarray(np.pad(slopes, (more_variants, more_columns)), np.float32)
+    sums = np.zeros((len(slopes), len(jobs), 2))
+    padded = np.pad(variants, more_variants, "edge"), tiles, np.pad(design, more_columns)
+    power_sums(block, *padded, slopes, jobs, sums)
+    return sums[: len(variants)]
+
+
+def _by_numpy(
+    block: np.ndarray, variants: Ints, tiles: Floats, design: Ints, slopes: Floats, jobs: Ints
+) -> Floats:
+    """The same sums, for work that is done before the kernel would have loaded."""
+    sums, step = np.zeros((len(variants), len(jobs), 2)), max(128 // len(variants), 1)
+    for start in range(0, len(tiles), step):
+        dosages = block[variants, start * TILE : (start + step) * TILE]
+        x = np.hstack(list(tiles[start : start + step]), dtype=float)[:, : dosages.shape[1]]
+        a = np.where(dosages >= 0, dosages - slopes[:, :1] - slopes[:, 1:] @ x[design], 0)
+        square = a * a
+        powers = a, square, square * a, square * square
+        for job, (power, weight, *pair) in enumerate(jobs.tolist()):
+            sums[:, job] += powers[power - 1] @ (x[pair] if weight < 0 else x[pair] * x[weight]).T
+    return sums
