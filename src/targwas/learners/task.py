@@ -42,9 +42,13 @@ class Task:
         return None if np.ptp(self.weights) == 0 else self.weights
 
     @property
+    def minority(self) -> int:
+        """The rows outside the commonest class; in a regression, all."""
+        return len(self) - int(np.bincount(self.target).max()) if self.classes else len(self)
+
+    @property
     def is_large(self) -> bool:
-        minority = len(self) - np.bincount(self.target).max() if self.classes else len(self)
-        return len(self) >= _LARGE_ROWS and minority >= _LARGE_MINORITY
+        return len(self) >= _LARGE_ROWS and self.minority >= _LARGE_MINORITY
 
     def take(self, rows: Ints | Mask) -> "Task":
         weights = self.weights[rows]

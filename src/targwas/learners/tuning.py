@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 
 from targwas.arrays import Ints
 from targwas.learners.base import Model
@@ -13,6 +14,12 @@ from targwas.learners.task import Task, TaskLearner, Validated, held_out_rows
 
 #: About this many rows are fitted to compare the settings in a large sample.
 _SCREENING_ROWS = 25_000
+
+#: The depth and the penalty are chosen on as many folds as hold this many rows, or a fifth as many
+#: outside the commonest class. The rounds are chosen on all.
+_JUDGING_ROWS = 1_500
+#: On so few rows, deeper trees or a weaker penalty must gain this many people's mean loss.
+_MARGIN = 3
 
 #: A fit whose last fifth of rounds still gained this share of its loss has too shallow trees.
 _UNFINISHED = 1e-3
@@ -33,7 +40,12 @@ class TunedXgboost(TaskLearner):
         if not count_columns(task.features):
             return Constant().cross_validate(task, folds)
         booster = Booster(task)
-        best = self._search(booster, [booster.split(~rows, rows) for rows in held_out_rows(folds)])
+        splits = [booster.split(~rows, rows) for rows in held_out_rows(folds)]
+        judges = ceil(len(splits) * _JUDGING_ROWS / min(len(task), 5 * task.minority))
+        if judges < len(splits):
+            best = booster.try_out(self._search(booster, splits[:judges], _MARGIN).settings, splits)
+        else:
+            best = self._search(booster, splits)
         return Validated(best.models, lambda: booster.fit(best.settings, best.rounds))
 
     def fit_folds(self, task: Task, folds: Ints) -> tuple[Model, ...] | None:
@@ -46,20 +58,23 @@ class TunedXgboost(TaskLearner):
             return None
         return self.cross_validate(task, folds).models
 
-    def _search(self, booster: Booster, splits: Sequence[Split]) -> Trial:
+    def _search(self, booster: Booster, splits: Sequence[Split], margin: float = 0) -> Trial:
         """Try each depth, from the shallowest, until one brings no gain.
 
         Deeper trees have smaller leaves, so a penalty that was too weak is not tried again.
         """
-        best, weakest = None, 0.0
+        best, weakest, strongest = None, 0.0, max(self.settings.l2_penalties)
+        handicap = 1 + margin / sum(len(split.target) for split in splits)
         for depth in sorted(set(self.settings.max_depths)):
             trials = (
                 booster.try_out(self._setting(depth, penalty), splits)
                 for penalty in self.settings.l2_penalties
                 if penalty >= weakest
             )
-            trial = min(trials, key=lambda trial: trial.loss)
-            if best is not None and trial.loss >= best.loss:
+            trial = min(
+                trials, key=lambda t: t.loss * handicap ** (t.settings.l2_penalty < strongest)
+            )
+            if best is not None and trial.loss * handicap >= best.loss:
                 break
             best, weakest = trial, trial.settings.l2_penalty
         assert best is not None
