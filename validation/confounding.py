@@ -10,17 +10,22 @@ from scipy.stats import binom
 
 import targwas
 from targwas.arrays import Floats
+from targwas.config.estimation import TARGETED_DEFAULT
 
 TRUTH = 0.2
 PCS, TRUE_CURVES = ("PC1", "PC2"), ("PC2", "bend", "wave")
 
-#: Learner, its confounders, and whether its intervals should cover.
+#: The default estimator gets this many times the others' replicates.
+MORE_FOR_DEFAULT = 5
+
+#: Estimator, its confounders, and whether its intervals should cover.
 CASES = (
-    ("glm", PCS, False),
-    ("hal", PCS, True),
-    ("tunedxgboost", PCS, True),
-    ("sl", PCS, True),
-    ("glm", TRUE_CURVES, True),
+    (TARGETED_DEFAULT, PCS, True),
+    ("wtmle--glm", PCS, False),
+    ("wtmle--hal", PCS, True),
+    ("wtmle--tunedxgboost", PCS, True),
+    ("wtmle--sl", PCS, True),
+    ("wtmle--glm", TRUE_CURVES, True),
 )
 
 
@@ -38,7 +43,7 @@ def simulate(people: int, seed: int) -> pd.DataFrame:
 def intervals(
     estimator: str, people: int, replicates: int, confounders: tuple[str, ...] = PCS
 ) -> Floats:
-    """(replicates, 2): the 95% intervals of the change from no allele to one."""
+    """(replicates, 2): the calibrated 95% intervals of the change from no allele to one."""
     effect = targwas.ATE(
         outcome="trait", treatments={"genotype": (0, 1)}, confounders=list(confounders)
     )
@@ -46,7 +51,7 @@ def intervals(
         targwas.estimate(simulate(people, seed), effect, estimator, seed=seed)
         for seed in range(replicates)
     ]
-    return np.array([(result.ci_low, result.ci_high) for result in results])
+    return np.array([(each.ci_low_calibrated, each.ci_high_calibrated) for each in results])
 
 
 def main() -> int:
@@ -54,13 +59,15 @@ def main() -> int:
     parser.add_argument("--people", type=int, default=4_000)
     parser.add_argument("--replicates", type=int, default=40)
     arguments = parser.parse_args()
-    least = binom.ppf(0.005, arguments.replicates, 0.95)
     print("| Estimator | Confounders | Covering | Bias | SD of estimates | Mean half-width |")
     print("|---|---|---|---|---|---|")
     missed = False
-    for learner, confounders, covers in CASES:
-        estimator = f"wtmle--{learner}"
-        low, high = intervals(estimator, arguments.people, arguments.replicates, confounders).T
+    for estimator, confounders, covers in CASES:
+        replicates = arguments.replicates * (
+            MORE_FOR_DEFAULT if estimator == TARGETED_DEFAULT else 1
+        )
+        least = binom.ppf(0.005, replicates, 0.95)
+        low, high = intervals(estimator, arguments.people, replicates, confounders).T
         covering, estimates = np.sum((low < TRUTH) & (high > TRUTH)), (low + high) / 2
         print(
             f"| `{estimator}` | {', '.join(confounders)} | {covering} of {len(low)} "

@@ -56,15 +56,16 @@ def recovered(path: Path) -> Iterator[dict[str, object]]:
             "Planted": pair.theirs.estimate,
             "Estimate": round(ours["estimate"], 3),
             "Standard error": round(ours["std_error"], 3),
-            "Gap": round((ours["estimate"] - pair.theirs.estimate) / ours["std_error"], 1),
+            "Gap": (ours["estimate"] - pair.theirs.estimate) / ours["std_error"],
         }
 
 
 def main(folder: Path) -> int:
     table = pd.DataFrame([row for config in run_all(folder) for row in recovered(config)])
-    for cells in [list(table), ["---"] * table.shape[1], *table.astype(str).to_numpy().tolist()]:
+    shown = table.round({"Gap": 1}).astype(str).to_numpy().tolist()
+    for cells in [list(table), ["---"] * table.shape[1], *shown]:
         print(f"| {' | '.join(cells)} |")
-    return int((table["Gap"].abs() > LIMIT).any())
+    return int(not (table["Gap"].abs() <= LIMIT).all())
 
 
 if __name__ == "__main__":
