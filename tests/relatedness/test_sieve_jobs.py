@@ -85,6 +85,7 @@ def test_a_subgroup_counts_only_its_own_pairs(families, grm):
 
 @pytest.mark.parametrize("estimator", ["cvtmle--glm", "ose--xgboost--glm", "cvwtmle--glmnet"])
 def test_a_refit_gives_the_curves_of_the_estimate(families, estimator, caplog):
+    caplog.set_level("DEBUG", "targwas.pipeline.relatedness")
     study = {"type": "phewas", "variants": ["v0"], "outcome_extra_covariates": ["sex"]}
     run = SieveRun(families[0].run(study, ["weight"], estimators=estimator, seed=3))
     assert "refit" not in caplog.text
@@ -139,6 +140,7 @@ def assert_intervals_agree(rows):
     ],
 )
 def test_other_scales_and_estimators_are_corrected(families, outcome, estimand, estimation, caplog):
+    caplog.set_level("DEBUG", "targwas.pipeline.relatedness")
     study = SCAN | {"estimands": [estimand], "outcome_extra_covariates": ["sex"]}
     scan = families[0].run(study, [outcome], **{"estimators": "wtmle--glm", **estimation})
     rows = SieveRun(scan, p_threshold=1).estimates

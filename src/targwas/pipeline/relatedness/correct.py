@@ -96,12 +96,14 @@ def _corrections(
 
 
 def _on_reported_scale(curve: VarianceCurve, rows: ChunkRows, test: int) -> VarianceCurve:
-    """A refit on another kind of CPU may differ a little, so only its ratios are carried over."""
+    """Only a refit's ratios are carried over. Its variance may differ a little on another kind of
+    CPU, and lacks the correction for a polygenic score's shrinkage.
+    """
     reported = np.sqrt(rows.covariance(test).diagonal().clip(min=0))
     refitted = np.linalg.norm(curve.loadings, axis=1)
     if not np.allclose(refitted, reported, rtol=0.01, atol=1e-9 * reported.max()):
         name = rows.tests["estimand_id"][test]
-        log.warning("%s: the refit has standard errors %s, not %s", name, refitted, reported)
+        log.debug("%s: the refit has standard errors %s, not %s", name, refitted, reported)
     scale = reported / np.where(refitted > 0, refitted, np.inf)
     return replace(curve, loadings=curve.loadings * scale[:, None])
 
