@@ -134,6 +134,8 @@ def assert_intervals_agree(rows):
     ("outcome", "estimand", "estimation"),
     [
         ("ill", {"type": "ATE", "scale": "odds_ratio"}, {}),
+        ("weight", {"type": "PER_ALLELE"}, {}),
+        ("ill", {"type": "PER_ALLELE"}, {}),
         ("weight", {"type": "ATE"}, {"missing_outcomes": "weight"}),
         ("weight", {"type": "ATE"}, {"estimators": "ctmle--glm", "ctmle": {"window_kb": 5}}),
         ("weight", {"type": "ATE"}, {"estimators": "cvtmle--glm", "screen": {"q_threshold": 0.5}}),
