@@ -1,6 +1,7 @@
 # Needs the `googlebatch` extra.
 
-# ---- Your site: fill in the first five. All of Us also needs the last three.
+# ---- Your site: fill in the first five. With a network and a subnetwork, jobs get private
+# addresses alone, as a service perimeter requires. The subnetwork needs Private Google Access.
 # googlebatch-project: PROJECT
 # googlebatch-region: us-central1
 # storage-gcs-project: PROJECT # pays for reading requester-pays buckets
@@ -20,5 +21,3 @@ googlebatch-image-family: batch-cos-stable-official
 googlebatch-image-project: batch-custom-image
 # Where a disk size is set, the plugin takes the image from this key alone.
 googlebatch-boot-disk-image: projects/batch-custom-image/global/images/family/batch-cos-stable-official
-# The plugin adds commands after the job's own, which would hide its exit status.
-precommand: set -e

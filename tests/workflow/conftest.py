@@ -6,7 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from targwas.storage.buckets import SETTINGS_VARIABLE
+from targwas.storage.buckets import PROJECT_VARIABLES, SETTINGS_VARIABLE
+from tests.workflow.clouds.storage import Buckets
 from tests.workflow.servers import OFFLINE, serving
 from tests.workflow.studies import call, write_study
 
@@ -35,7 +36,6 @@ def finished(undisturbed, tmp_path):
 def aws(tmp_path_factory, monkeypatch):
     """moto, with the empty bucket s3://biobank. The test and its commands are pointed at it."""
     folder = tmp_path_factory.mktemp("aws")
-    monkeypatch.setenv("MOTO_SIMPLE_BATCH_FAIL_AFTER", "0")  # since it cannot run a job
     with serving("moto_server", folder=folder) as address:
         for name, value in (OFFLINE | {"AWS_ENDPOINT_URL": address}).items():
             monkeypatch.setenv(name, value)
@@ -55,3 +55,17 @@ def google_storage(tmp_path_factory, monkeypatch):
             monkeypatch.setenv(name, value)
         monkeypatch.setenv(SETTINGS_VARIABLE, json.dumps({address: {}}))
         yield
+
+
+@pytest.fixture
+def guarded_buckets(tmp_path_factory, monkeypatch):
+    """gs://mine, and the read-only buckets of clouds/storage.py, which S3's clients reach too."""
+    pytest.importorskip("snakemake_storage_plugin_gcs", reason="run `make clusters`")
+    with Buckets(tmp_path_factory.mktemp("buckets")) as served:
+        addresses = dict.fromkeys(("STORAGE_EMULATOR_HOST", "AWS_ENDPOINT_URL"), served.address)
+        for name, value in (OFFLINE | addresses).items():
+            monkeypatch.setenv(name, value)
+        for name in PROJECT_VARIABLES:
+            monkeypatch.delenv(name, raising=False)
+        monkeypatch.setenv(SETTINGS_VARIABLE, json.dumps({served.address: {}}))
+        yield served

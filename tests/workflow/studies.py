@@ -88,8 +88,8 @@ def call(*words, cwd=None, succeeds=True, **variables):
     return done.stdout
 
 
-def assert_same_results(folder, expected):
-    for name in TABLES:
+def assert_same_results(folder, expected, tables=TABLES):
+    for name in tables:
         ours, theirs = (pd.read_parquet(each / f"{name}.parquet") for each in (folder, expected))
         assert len(theirs) > 0
         pd.testing.assert_frame_equal(ours, theirs, check_exact=True)

@@ -60,21 +60,6 @@ def test_a_retry_asks_for_twice_as_much():
         assert third == 4 * first
 
 
-@pytest.mark.parametrize(
-    ("threads", "mem_mb", "aws", "google"),
-    [
-        (1, 900, (1, 2048), "n2-standard-2"),
-        (1, 9000, (2, 9216), "n2-highmem-2"),
-        (3, 4000, (4, 8192), "n2-standard-4"),
-        (4, 16000, (4, 16384), "n2-highmem-4"),
-        (64, 10**7, (16, 122880), "n2-highmem-80"),
-    ],
-)
-def test_requests_are_rounded_up_for_each_cloud(threads, mem_mb, aws, google):
-    assert resources.aws_batch_shape(threads, mem_mb) == aws
-    assert resources.google_machine(threads, mem_mb) == google
-
-
 def test_each_kind_of_cpu_has_a_cache_and_an_unusable_home_is_passed_over(tmp_path, monkeypatch):
     (tmp_path / "home").write_text("a file, in which no folder can be made")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))

@@ -87,7 +87,7 @@ def matching(pattern):
         return sorted(filter(os.path.isfile, glob.glob(pattern)))
     provider_for(address)
     prefix = address.removesuffix(pattern)
-    return sorted(found.removeprefix(prefix) for found in buckets.list_matches(address))
+    return sorted(found.removeprefix(prefix) for found in plainly(buckets.list_matches, address))
 
 
 def result(name):

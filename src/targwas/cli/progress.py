@@ -7,6 +7,7 @@ import logging
 import re
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -73,10 +74,18 @@ class Progress(LogHandlerBase):
             return
         named = [log.removesuffix(" (send to storage)") for log in facts["log"]]
         logs = [log if "://" in log else str(self._workdir / log) for log in named]
-        if self._remote and logs and Path(logs[0]).is_file():  # a local job has spoken for itself
-            _say("\n".join(Path(logs[0]).read_text(errors="replace").splitlines()[-LOG_LINES:]))
+        if self._remote and logs:  # a local job has spoken for itself
+            _say_end_of(logs[0])
         _say(f"Failed: {step}. {facts['rule_msg'] or ''}".strip())
         _say(f"Its log: {', '.join(logs)}")
+
+
+def _say_end_of(log: str) -> None:
+    from targwas.pipeline.runtime.runs import read_file
+
+    with suppress(Exception):  # the failure is still worth reporting if its log is out of reach
+        if lines := read_file(log).decode(errors="replace").splitlines():
+            _say("\n".join(lines[-LOG_LINES:]))
 
 
 def _say(text: str) -> None:

@@ -4,7 +4,10 @@ import json
 import logging
 import os
 import re
+import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib import import_module
@@ -15,8 +18,16 @@ from targwas.errors import InputError
 
 #: How a job's Snakemake hands its `--storage-*` settings to the job's script, as JSON.
 SETTINGS_VARIABLE = "TARGWAS_STORAGE_SETTINGS"
+#: Where the project that pays for requests is looked for. Workbenches set the last two.
+PROJECT_VARIABLES = ("SNAKEMAKE_STORAGE_GCS_PROJECT", "GOOGLE_CLOUD_PROJECT", "GOOGLE_PROJECT")
 
 _PLUGINS = {"s3": "s3", "gs": "gcs"}
+#: For each plugin, our module and the subclass of its objects.
+_MENDED = {"s3": ("s3", "S3Object"), "gcs": ("google", "GoogleObject")}
+
+
+class MissingObjectError(InputError):
+    """There is no such object, or no such bucket."""
 
 
 def plugin_for(address: str) -> str:
@@ -28,64 +39,102 @@ def plugin_for(address: str) -> str:
         raise InputError(
             f"{address} needs a storage plugin: pip install snakemake-storage-plugin-{name}"
         ) from None
+    mend_plugins()
     return name
 
 
+def mend_plugins() -> None:
+    """A provider makes its objects from the class that its module calls `StorageObject`."""
+    for name, (module, subclass) in _MENDED.items():
+        if plugin := sys.modules.get(f"snakemake_storage_plugin_{name}"):
+            mended = getattr(import_module(f"targwas.storage.{module}"), subclass)
+            plugin.StorageObject = mended  # type: ignore[attr-defined]
+
+
+def paying_project() -> str | None:
+    return next(filter(None, map(os.environ.get, PROJECT_VARIABLES)), None)
+
+
+def exists(address: str) -> bool:
+    with suppress(MissingObjectError):
+        return object_size(address) >= 0
+    return False
+
+
 def object_size(address: str) -> int:
-    handle = _handle(address)
-    if address.startswith("s3:"):
-        return handle.s3obj().content_length
-    return handle.bucket.get_blob(handle.key).size
+    with _reached(address) as handle:
+        return handle.size()
 
 
 def read_range(address: str, start: int, stop: int) -> bytes:
-    handle = _handle(address)
-    if address.startswith("s3:"):
-        return handle.s3obj().get(Range=f"bytes={start}-{stop - 1}")["Body"].read()
-    return handle.blob.download_as_bytes(start=start, end=stop - 1, checksum=None)
+    with _reached(address) as handle:
+        return handle.read_range(start, stop) if stop > start else b""
 
 
 def download(address: str, path: Path) -> None:
-    handle = _handle(address)
     path.parent.mkdir(parents=True, exist_ok=True)
-    if address.startswith("s3:"):
-        handle.s3obj().download_file(path)
-    else:
-        handle.blob.download_to_filename(path)
+    with _reached(address) as handle:
+        handle.download(path)
 
 
 def upload(content: bytes, address: str) -> None:
-    handle = _handle(address)
-    if address.startswith("s3:"):
-        handle.s3obj().put(Body=content)
-    else:
-        handle.blob.upload_from_string(content)
+    with _reached(address) as handle:
+        handle.upload(content)
+
+
+def remove(address: str) -> None:
+    with suppress(MissingObjectError), _reached(address) as handle:
+        handle.remove()
 
 
 def list_matches(pattern: str) -> list[str]:
-    """The addresses that a glob matches. The S3 plugin's own listing refuses every s3:// query."""
+    """The addresses that a glob matches. A plain name is found with no right to list the bucket."""
+    escaped = r"\[([*?[])\]"
+    if not re.search(r"[*?[]", re.sub(escaped, "", pattern)):
+        address = re.sub(escaped, r"\1", pattern)
+        return [address] if exists(address) else []
     scheme, _, bucket, key = f"{pattern}/".split("/", 3)
-    start = re.split(r"[*?\[]", key.rstrip("/"))[0]
-    handle = _handle(f"{scheme}//{bucket}/any")
-    if scheme == "s3:":
-        found = handle.s3bucket().objects.filter(Prefix=start) if handle.bucket_exists() else []
-        keys = [item.key for item in found]
-    else:
-        keys = [blob.name for blob in handle.bucket.list_blobs(prefix=start)]
+    keys = []
+    with suppress(MissingObjectError), _reached(f"{scheme}//{bucket}/any", pattern) as handle:
+        keys = handle.keys_from(re.split(r"[*?[]", key.rstrip("/"))[0])
     addresses = (f"{scheme}//{bucket}/{key}" for key in keys)
     depth = pattern.count("/")
     return [each for each in addresses if fnmatchcase(each, pattern) and each.count("/") == depth]
 
 
-def _handle(address: str) -> Any:
-    return _provider(plugin_for(address), os.environ.get(SETTINGS_VARIABLE, "{}")).object(address)
+@contextmanager
+def _reached(address: str, pattern: str = "") -> Iterator[Any]:
+    """The object, with the refusals that the user can mend put in plain words."""
+    name, shown = plugin_for(address), pattern or address
+    try:
+        yield _provider(name, os.environ.get(SETTINGS_VARIABLE, "{}")).object(address)
+    except Exception as error:
+        status = sys.modules[f"snakemake_storage_plugin_{name}"].StorageObject.status_of(error)
+        said = " ".join(str(error).split())
+        if status == 404:
+            raise MissingObjectError(f"{shown}: there is no such file. Check the path.") from None
+        if status == 400 and "requester pays" in said.lower():
+            raise InputError(
+                f"{shown} is in a bucket whose readers pay. Name your Google Cloud project with "
+                "--storage-gcs-project, or in GOOGLE_CLOUD_PROJECT."
+            ) from None
+        if status in (401, 403):
+            listing = " A glob needs the right to list; a plain name does not." * bool(pattern)
+            raise InputError(
+                f"{shown}: access was refused. Check the path, your credentials and the bucket's "
+                f"permissions.{listing} The reply was: {said}"
+            ) from None
+        raise
 
 
 @cache
 def _provider(name: str, settings: str) -> Any:
     plugin = import_module(f"snakemake_storage_plugin_{name}")
+    given = json.loads(settings).get(name, {})
+    if name == "gcs":
+        given["project"] = given.get("project") or paying_project()
     return plugin.StorageProvider(
         local_prefix=Path(tempfile.gettempdir()),
         logger=logging.getLogger(__name__),
-        settings=plugin.StorageProviderSettings(**json.loads(settings).get(name, {})),
+        settings=plugin.StorageProviderSettings(**given),
     )

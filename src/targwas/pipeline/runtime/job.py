@@ -22,6 +22,9 @@ from threadpoolctl import threadpool_limits
 from targwas.config.section import is_remote
 from targwas.errors import FAILURE_MARK, InputError
 
+#: Ends the log of a job that failed on the user's input.
+NO_RETRY = "Another attempt would fail alike."
+
 
 @dataclass(frozen=True)
 class Job:
@@ -131,6 +134,8 @@ def _logged(log: Path) -> Iterator[None]:
             for stream in (terminal, sys.stderr):
                 with suppress(OSError):  # either may be on the disk that is full
                     print(message, file=stream, flush=True)
+            if isinstance(error, InputError):
+                print(NO_RETRY, file=sys.stderr, flush=True)
             raise SystemExit(1) from None
 
 

@@ -6,7 +6,6 @@ changed and the working directory too, or if an input was replaced by an older f
 """
 
 import atexit
-import glob
 import hashlib
 import json
 import math
@@ -109,7 +108,7 @@ def read_file(location: str) -> bytes:
     """A small file on disk or in a bucket; empty if it is not there."""
     if not is_remote(location):
         return Path(location).read_bytes() if Path(location).is_file() else b""
-    if not buckets.list_matches(glob.escape(location)):
+    if not buckets.exists(location):
         return b""
     return buckets.read_range(location, 0, buckets.object_size(location))
 
