@@ -1,13 +1,21 @@
-# From the root of a checkout: docker build --file envs/Dockerfile --tag targwas .
-FROM python:3.11-slim
+# From the root of a checkout:
+#   docker build --platform linux/amd64 --file envs/Dockerfile --tag targwas .
+# BASE is any image with bash, and Python 3.11 or later with its venv module.
+ARG BASE=python:3.11-slim
+FROM $BASE
 
+# A job installs nothing when it runs, so both storage plugins are here.
+ENV PATH=/opt/targwas/bin:$PATH
 COPY . /source
-# pip stays in the image: each cloud job begins by installing Snakemake's storage plugins with it.
-RUN pip install --no-cache-dir --constraint /source/envs/constraints.txt "/source[s3,gcs]" \
+RUN python3 -m venv /opt/targwas \
+    && pip install --quiet --no-cache-dir --constraint /source/envs/constraints.txt "/source[s3,gcs]" \
     && rm -r /source
 
 # This tests the image, and leaves compiled kernels in it for nodes with the builder's kind of CPU.
 ENV TARGWAS_CACHE=/var/cache/targwas
-RUN targwas demo /tmp/demo && rm -r /tmp/demo
+RUN targwas demo /tmp/demo && rm -r /tmp/demo \
+    && chmod -R a+rX /var/cache/targwas \
+    && install -d -m 1777 /workdir
 
+# Any user may run it. The default stays root, since platforms mount folders that root owns.
 WORKDIR /workdir

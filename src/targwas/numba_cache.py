@@ -4,6 +4,7 @@ import hashlib
 import os
 import platform
 import re
+import shutil
 import sys
 import tempfile
 from contextlib import suppress
@@ -23,23 +24,32 @@ def use_numba_cache() -> None:
     the same data file. A folder for each kind rules that out.
     """
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    roots = (
-        os.environ.get("TARGWAS_CACHE") or Path(home, "targwas"),
-        Path(tempfile.gettempdir(), f"targwas-{os.getuid()}"),
-    )
+    given = os.environ.get("TARGWAS_CACHE")
+    roots = (given, Path(home, "targwas"), Path(tempfile.gettempdir(), f"targwas-{os.getuid()}"))
     name = f"numba-{_kernel_sources()}-{_cpu_kind()}"
-    for root in roots:
+    for root in filter(None, roots):
         folder = Path(root, name).absolute()
         with suppress(OSError):
             Path(root).mkdir(mode=0o700, parents=True, exist_ok=True)
             # numba runs what it finds here, so a folder of another user will not do.
             if Path(root).stat().st_uid == os.getuid():
+                if given and not folder.exists():
+                    _seed(folder, Path(given, name))
                 folder.mkdir(exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
                 os.environ["NUMBA_CACHE_DIR"] = str(folder)
                 if numba := sys.modules.get("numba"):
                     numba.config.reload_config()
                 return
+
+
+def _seed(folder: Path, built: Path) -> None:
+    """Start from the kernels that root compiled into an image: numba must be able to write."""
+    with suppress(OSError):
+        statuses = (built.stat(), built.parent.stat())
+        if all(status.st_uid == 0 and not status.st_mode & 0o022 for status in statuses):
+            with tempfile.TemporaryDirectory(dir=folder.parent) as draft:
+                shutil.copytree(built, Path(draft, "copy")).rename(folder)
 
 
 @cache

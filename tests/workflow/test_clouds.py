@@ -55,7 +55,9 @@ def run_on(cloud, config, *words, succeeds=True):
 @EVERY_CLOUD
 def test_a_study_ends_in_a_local_runs_numbers_despite_mishaps(cloud, request, tmp_path):
     sieve = isinstance(cloud, FakeAwsBatch)  # on one cloud, since it doubles the jobs
-    changes = {} if sieve else {"sieve": {}}
+    changes = {"scores": {"polygenic": True, "covariates": "glm"}} | (
+        {} if sieve else {"sieve": {}}
+    )
     call("targwas", "run", write_study(tmp_path / "local", **changes))
     config = write_study(tmp_path / "study", **changes)
     cloud.nodes.preempted, cloud.nodes.hungry = "compute_components", "plan_study"

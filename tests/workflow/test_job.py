@@ -9,7 +9,7 @@ import pytest
 
 from targwas import numba_cache
 from targwas.pipeline.runtime import provenance, resources
-from targwas.pipeline.runtime.job import staged
+from targwas.pipeline.runtime.job import NO_RETRY, staged
 from tests.workflow.studies import call
 
 SCRIPT = """
@@ -35,7 +35,7 @@ def test_a_job_keeps_to_its_threads_and_a_fault_leaves_a_message_and_no_output(t
     variables = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "2")
     printed = call(sys.executable, "-c", SCRIPT, cwd=tmp_path, succeeds=False, **variables)
     assert printed == "targwas: error: traits.csv is empty.\n"
-    assert (tmp_path / "logs" / "job.log").read_text() == f"threads {{1}} 1\n{printed}"
+    assert (tmp_path / "logs" / "job.log").read_text() == f"threads {{1}} 1\n{printed}{NO_RETRY}\n"
     assert not list((tmp_path / "out").iterdir())
 
 

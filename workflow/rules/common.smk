@@ -3,6 +3,7 @@ import glob
 import json
 import os
 import sys
+from functools import partial
 from pathlib import Path
 
 from snakemake.exceptions import IncompleteCheckpointException
@@ -14,6 +15,7 @@ from targwas.config.section import is_remote
 from targwas.errors import FAILURE_MARK, InputError
 from targwas.storage import buckets
 from targwas.pipeline.runtime import resources as requests
+from targwas.pipeline.runtime.addresses import address_under, config_under
 from targwas.numba_cache import use_numba_cache
 from targwas.version import source_fingerprint
 
@@ -40,18 +42,9 @@ if cfg.study_file:
     workflow.configfiles.append(cfg.study_file)
 use_numba_cache()
 
-
-def address_of(location):
-    """Under --default-storage-prefix, a plain path is a path in that bucket."""
-    defaults = workflow.storage_settings
-    if is_remote(location) or not defaults.default_storage_provider:
-        return location
-    if os.path.isabs(location):
-        raise InputError(
-            f"{location} is outside the working directory, so it has no place under "
-            f"{defaults.default_storage_prefix}. Give its s3:// or gs:// address instead."
-        )
-    return f"{defaults.default_storage_prefix.rstrip('/')}/{location}"
+DEFAULTS = workflow.storage_settings
+STORAGE_PREFIX = DEFAULTS.default_storage_prefix if DEFAULTS.default_storage_provider else None
+address_of = partial(address_under, STORAGE_PREFIX)
 
 
 def provider_for(address):

@@ -45,3 +45,24 @@ def record_run(step):
     local = [file for file in user_files() if not is_remote(address_of(file))]
     record = step(runs.read_record(run_record()), this_run(), local, cfg.output)
     runs.write_record(record, run_record())
+
+
+def missing_inputs():
+    """The user's files that are not there, and that no rule makes."""
+
+    def is_missing(location):
+        address = address_of(location)
+        if not is_remote(address):
+            return not os.path.exists(location)
+        provider_for(address)
+        return not buckets.exists(address)
+
+    absent = (file for file in user_files(simulating=True) if plainly(is_missing, file))
+    return [file for file in absent if not any(step.is_producer(file) for step in workflow.rules)]
+
+
+def refuse_missing(location):
+    from targwas.pipeline.check.command import check_config
+
+    check_config(config_under(STORAGE_PREFIX, cfg))
+    raise InputError(f"{address_of(location)}: there is no such file. Check the path.")

@@ -131,12 +131,22 @@ def init(
     print(f"Fill it in, then: targwas check {shlex.quote(str(folder / 'config.yaml'))}")
 
 
-@app.command()
-def check(config: ConfigFile) -> None:
-    """Validate a config and its inputs, and say what a run would do and cost."""
-    from targwas.pipeline.check.command import check_study
+@app.command(context_settings=_PASS_ON | {"allow_interspersed_args": False})
+def check(context: typer.Context, config: ConfigFile) -> None:
+    """Validate a config and its inputs, and say what a run would do and cost.
 
-    print(check_study(config))
+    After CONFIG, give the run's --profile or --storage-* arguments, to read buckets as it will.
+    """
+    if config.name.startswith("-"):
+        raise InputError(f"Name the config first: targwas check CONFIG {config} …")
+    if context.args:
+        from targwas.cli.check import check_as_run
+
+        print(check_as_run(config, context.args))
+    else:
+        from targwas.pipeline.check.command import check_study
+
+        print(check_study(config))
 
 
 @app.command(context_settings=_PASS_ON | {"allow_interspersed_args": False})

@@ -37,7 +37,7 @@ def snakemake_call(config: Path, arguments: Sequence[str]) -> tuple[Path, list[s
     config = config.absolute()
     if project := buckets.paying_project():
         os.environ[buckets.PROJECT_VARIABLES[0]] = project
-    arguments = _with_profiles_found(arguments, config.parent)
+    arguments = with_profiles_found(arguments, config.parent)
     given = snakemake_cli.get_argument_parser().parse_args(arguments)
     workdir = Path(given.directory or _workdir(config)).absolute()
     try:
@@ -75,7 +75,7 @@ def find_profile(name: str, folder: Path) -> str:
     return str(BUNDLE / "profiles" / name)
 
 
-def _with_profiles_found(arguments: Sequence[str], folder: Path) -> list[str]:
+def with_profiles_found(arguments: Sequence[str], folder: Path) -> list[str]:
     words: list[str] = []
     for argument in arguments:
         if argument.startswith("--profile="):

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import fields
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib import import_module
@@ -24,6 +25,8 @@ PROJECT_VARIABLES = ("SNAKEMAKE_STORAGE_GCS_PROJECT", "GOOGLE_CLOUD_PROJECT", "G
 _PLUGINS = {"s3": "s3", "gs": "gcs"}
 #: For each plugin, our module and the subclass of its objects.
 _MENDED = {"s3": ("s3", "S3Object"), "gcs": ("google", "GoogleObject")}
+#: The buckets that have accepted our credentials.
+_ANSWERED: set[str] = set()
 
 
 class MissingObjectError(InputError):
@@ -56,8 +59,8 @@ def paying_project() -> str | None:
 
 
 def exists(address: str) -> bool:
-    with suppress(MissingObjectError):
-        return object_size(address) >= 0
+    with suppress(MissingObjectError), _reached(address, probing=True) as handle:
+        return handle.size() >= 0
     return False
 
 
@@ -103,14 +106,18 @@ def list_matches(pattern: str) -> list[str]:
 
 
 @contextmanager
-def _reached(address: str, pattern: str = "") -> Iterator[Any]:
+def _reached(address: str, pattern: str = "", *, probing: bool = False) -> Iterator[Any]:
     """The object, with the refusals that the user can mend put in plain words."""
     name, shown = plugin_for(address), pattern or address
+    bucket = "/".join(address.split("/")[:3])
     try:
         yield _provider(name, os.environ.get(SETTINGS_VARIABLE, "{}")).object(address)
+        _ANSWERED.add(bucket)
     except Exception as error:
         status = sys.modules[f"snakemake_storage_plugin_{name}"].StorageObject.status_of(error)
         said = " ".join(str(error).split())
+        if status == 403 and probing and bucket in _ANSWERED:
+            status = 404  # to one who may not list, a missing object is forbidden
         if status == 404:
             raise MissingObjectError(f"{shown}: there is no such file. Check the path.") from None
         if status == 400 and "requester pays" in said.lower():
@@ -131,7 +138,11 @@ def _reached(address: str, pattern: str = "") -> Iterator[Any]:
 def _provider(name: str, settings: str) -> Any:
     plugin = import_module(f"snakemake_storage_plugin_{name}")
     given = json.loads(settings).get(name, {})
-    if name == "gcs":
+    if name == "s3":  # as Snakemake's arguments take them
+        for field in fields(plugin.StorageProviderSettings):
+            if value := os.environ.get(f"SNAKEMAKE_STORAGE_S3_{field.name.upper()}"):
+                given.setdefault(field.name, value)
+    else:
         given["project"] = given.get("project") or paying_project()
     return plugin.StorageProvider(
         local_prefix=Path(tempfile.gettempdir()),
