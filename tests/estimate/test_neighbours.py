@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from targwas.config.estimation import CtmleConfig
+from targwas.pipeline.estimate.problems import problems_of
 from targwas.study.candidates import with_candidates
 from targwas.study.data import AnalysisData
 from targwas.study.permutations import Permutation
@@ -81,3 +82,27 @@ def test_named_variants_take_the_place_of_the_window_and_are_not_offered_twice(l
     study = {"extra_confounders": ["1:2001000"]}
     assert list(offered(locus, study)) == ["1:2001000"]
     assert list(offered(locus, study, window_kb=5)) == ["1:2001000", "loose"]
+
+
+@pytest.mark.parametrize(
+    ("study", "keys"),
+    [
+        ({"type": "phewas", "variants": ["tag", "causal"]}, {}),
+        (
+            {"type": "gwas", "variants": ["elsewhere", "tag", "causal"]},
+            {"screen": {"q_threshold": 1e-4}},
+        ),
+    ],
+    ids=["named", "screened"],
+)
+def test_ctmle_finds_the_variant_that_has_an_effect_given_its_neighbours(locus, study, keys):
+    study = {**study, "estimands": [{"type": "ATE"}, {"type": "PER_ALLELE"}]}
+    run = locus.run(study, ["y"], estimators="ctmle--glm", **keys)
+    tests = run.tests.query("estimator == 'ctmle--glm'").set_index("treatments")
+    assert list(tests.index) == ["tag", "causal"]
+    assert tests.loc["causal", "p_value"] < 1e-4 < 0.01 < tests.loc["tag", "p_value"]
+    assert "causal" in tests.loc["tag", "ctmle_chosen"].split(";")
+    assert run.skipped["reason"].str.startswith("no per-allele ctmle").tolist() == [True, True]
+    refitted = list(problems_of(run.open(), pd.read_parquet(run.pieces["tests"][-1])))
+    offers = {p.estimand_id: [c.name for c in p.adjustment.candidates] for p in refitted}
+    assert offers["ATE|y|tag"] == ["loose", "causal", "middling"]

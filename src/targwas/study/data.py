@@ -120,15 +120,21 @@ class AnalysisData:
 
     @cached_property
     def anchors(self) -> list[Anchor]:
-        """The variants that are conditioned on, and those that a scan pairs each variant with."""
+        """The variants that are conditioned on, and those that a scan pairs each variant with.
+
+        `ctmle` deals with a proxy among its candidates, and names it.
+        """
         analysis = self.analysis
+        fixed = [
+            each for each in analysis.conditioned if each.name not in analysis.candidates.named
+        ]
         interacts = any(estimand.type == "AIE" for estimand in analysis.estimands)
         partners = [each for each in self.named if analysis.scan and isinstance(each, Variant)]
         return [
             Anchor(
                 each, self.data.dosages(each.name)[self._selection], paired, paired and interacts
             )
-            for paired, variants in ((False, analysis.conditioned), (True, partners))
+            for paired, variants in ((False, fixed), (True, partners))
             for each in variants
         ]
 

@@ -16,6 +16,7 @@ from targwas.study.levels import (
     in_order,
     refuse_too_many_terms,
 )
+from targwas.study.linkage import SAME_VARIANT
 from targwas.study.model import (
     Analysis,
     Change,
@@ -165,7 +166,7 @@ def _listed_estimand(
         return counted.reason if isinstance(counted, Skip) else ((counted,), PER_ALLELE)
     treatments = tuple(variables.treatments[name] for name in names)
     if len(set(treatments)) < len(treatments):
-        return "same variant twice: it cannot interact with itself"
+        return SAME_VARIANT
     if first.treatments:
         levels = _levels(treatments, chosen)
         estimand = factorial(first.type, levels, _variants(treatments), first.scale)

@@ -21,6 +21,8 @@ NEAR_BP = 1_000_000
 SURE_TO_SKIP = 25
 SURE_TO_FLAG = 11
 
+SAME_VARIANT = "same variant twice: it cannot interact with itself"
+
 
 @dataclass(frozen=True)
 class Anchor:
@@ -66,6 +68,9 @@ def judge(
             near = np.abs(positions - anchor.variant.position) <= NEAR_BP
             flags[(n * r2 >= SURE_TO_FLAG) & (near | (r2 >= FLAGGED_R2))] = LINKED_PAIR
         for at in np.flatnonzero(skipped):
+            if anchor.partner and r2[at] >= PROXY_R2 and positions[at] == anchor.variant.position:
+                reasons[at] = SAME_VARIANT
+                continue
             reasons[at] = (
                 f"linked pair: r² with {name} is {r2[at]:.2f}, so what they seem to do together "
                 "may be the effect of a third variant"
