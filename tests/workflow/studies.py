@@ -1,9 +1,11 @@
 """A tiny GWAS with the sieve, and ways to run it and compare its results."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -109,3 +111,17 @@ def fault(name, folder):
     """The variables under which an estimation job meets a fault of faults/sitecustomize.py."""
     path = str(Path(__file__).parent / "faults")
     return {"PYTHONPATH": python_path(path), "FAULT": name, "FAULT_MARK": str(folder / "struck")}
+
+
+def environment_without(pattern, folder):
+    """The `bin` of an environment of links to this one's packages, less those that match."""
+    packages = Path(sysconfig.get_path("purelib"))
+    linked = folder / packages.relative_to(sys.prefix)
+    linked.mkdir(parents=True)
+    for entry in packages.iterdir():
+        if not re.match(pattern, entry.name):
+            (linked / entry.name).symlink_to(entry)
+    (folder / "pyvenv.cfg").write_text(Path(sys.prefix, "pyvenv.cfg").read_text())
+    (folder / "bin").mkdir()
+    (folder / "bin" / "python").symlink_to(Path(sys.executable).resolve())
+    return folder / "bin"

@@ -2,10 +2,11 @@
 
 import re
 import shutil
+import sys
 
 import pytest
 
-from tests.workflow.clouds.storage import PAYER
+from tests.workflow.clouds.storage import PAYER, READ_ONLY
 from tests.workflow.studies import assert_same_results, call, write_config, write_study
 
 pytestmark = pytest.mark.slow
@@ -20,20 +21,32 @@ def study_in(place, served, folder):
     )
 
 
+#: `targwas`, printing what each job asks for. A dry run shows that only of rules with no message.
+SHOWING_REQUESTS = """
+import logging
+from targwas.cli.app import main
+def show(record):
+    if "resources" in vars(record):
+        print("asks for", record.resources["mem_mb"], record.resources["disk_mb"])
+    return True
+logging.getLogger("snakemake.logging").addFilter(show)
+main()
+"""
+
+
 def test_a_large_table_asks_for_the_same_memory_wherever_it_is(guarded_buckets, tmp_path):
     write_study(tmp_path)
-    with (table := guarded_buckets.folder / "shared" / "traits.csv").open("wb") as file:
-        file.truncate(2**31)
-    asked = set()
-    for place in (table, "gs://shared/traits.csv", "s3://shared/traits.csv"):
-        config = write_config(tmp_path, traits={"file": str(place)})
-        printed = call(
-            *("targwas", "run", config, "--dry-run", "results/work/traits.parquet"),
-            GOOGLE_CLOUD_PROJECT=PAYER,
-        )
-        asked.add(int(re.search(r"resources:.*\bmem_mb=(\d+)", printed)[1]))
-    assert len(asked) == 1
-    assert asked.pop() > 4096
+    for bucket in READ_ONLY:
+        with (table := guarded_buckets.folder / bucket / "traits.csv").open("wb") as file:
+            file.truncate(2**31)
+    asked = []
+    for folder in (table.parent, "gs://shared", "gs://unlisted", "s3://shared"):
+        config = write_config(tmp_path, traits={"file": f"{folder}/traits.csv"})
+        words = ("run", config, "--dry-run", "results/work/traits.parquet")
+        printed = call(sys.executable, "-c", SHOWING_REQUESTS, *words, GOOGLE_CLOUD_PROJECT=PAYER)
+        asked += re.findall(r"asks for (\d+) (\d+)", printed)
+    assert asked == [asked[0]] * 4
+    assert int(asked[0][0]) > 4096
 
 
 @pytest.mark.parametrize("place", ["gs://unlisted", "s3://unlisted"])

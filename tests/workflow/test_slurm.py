@@ -7,7 +7,14 @@ from importlib.util import find_spec
 
 import pytest
 
-from tests.workflow.studies import ROOT, assert_same_results, call, fault, write_study
+from tests.workflow.studies import (
+    ROOT,
+    assert_same_results,
+    call,
+    environment_without,
+    fault,
+    write_study,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -24,8 +31,10 @@ def slurm():
 
 def test_the_profile_gives_a_local_runs_results_though_a_job_runs_out_of_memory(request, tmp_path):
     config = write_study(tmp_path)
+    # Each job starts Snakemake several times, and each start would import the clouds' libraries.
+    python = environment_without(r"snakemake_\w+_plugin_(?!slurm)", tmp_path / "venv") / "python"
     printed = call(
-        ROOT / ".ci" / "with-slurm",
+        *(ROOT / ".ci" / "with-slurm", python, "-m"),
         *("snakemake", "--profile", "slurm", "--configfile", config, "--directory", tmp_path),
         *("--slurm-init-seconds-before-status-checks", 1, "--slurm-keep-successful-logs"),
         cwd=ROOT,

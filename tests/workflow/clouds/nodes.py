@@ -4,14 +4,13 @@ import os
 import re
 import signal
 import subprocess
-import sys
-import sysconfig
 import threading
 import time
 from contextlib import suppress
 from pathlib import Path
 
 from tests.workflow.servers import OFFLINE
+from tests.workflow.studies import environment_without
 
 #: What a node has of this environment: the code, compiled kernels, and the addresses of buckets.
 _KEPT = re.compile("PYTHONPATH|NUMBA_|TARGWAS_CACHE|XDG_CACHE|STORAGE_EMULATOR|AWS_ENDPOINT_URL$")
@@ -56,7 +55,9 @@ class Nodes:
     def __init__(self, folder, preempted="", hungry=""):
         self.folder, self.preempted, self.hungry = folder, preempted, hungry
         self.tasks = {}
-        self._path = f"{_image(folder / 'image')}:/usr/bin:/bin"
+        image = environment_without(r"pip\b|snakemake_executor_plugin", folder / "image")
+        (image / "pip").symlink_to("/bin/false")
+        self._path = f"{image}:/usr/bin:/bin"
 
     def start(self, name, command, variables, memory):
         rule = _rule(command)
@@ -82,18 +83,3 @@ class Nodes:
 
 def _rule(command):
     return re.search(r"--allowed-rules (\w+)", command[-1])[1]
-
-
-def _image(folder):
-    """An environment of links to this one's packages, less pip and, as in the image, executors."""
-    packages = Path(sysconfig.get_path("purelib"))
-    linked = folder / packages.relative_to(sys.prefix)
-    linked.mkdir(parents=True)
-    for entry in packages.iterdir():
-        if not re.match(r"pip\b|snakemake_executor_plugin", entry.name):
-            (linked / entry.name).symlink_to(entry)
-    (folder / "pyvenv.cfg").write_text(Path(sys.prefix, "pyvenv.cfg").read_text())
-    (folder / "bin").mkdir()
-    (folder / "bin" / "python").symlink_to(Path(sys.executable).resolve())
-    (folder / "bin" / "pip").symlink_to("/bin/false")
-    return folder / "bin"
