@@ -1,11 +1,10 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
 import gc
 import io
 import shlex
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -34,6 +33,11 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a trait's name may not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
     use_numba_cache()
+    # Imports make no garbage, and the search for it takes a fifth of their time, and more at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    if sys.argv[1:2] == ["estimate"]:
+        sys.modules["sklearn"] = None  # type: ignore[assignment]  # see `warm.import_lean_xgboost`
     try:
         app(prog_name="targwas")
     except InputError as error:
@@ -48,17 +52,6 @@ def _show_version(asked: bool) -> None:
     if asked:
         print(f"targwas {__version__}")
         raise typer.Exit
-
-
-@contextmanager
-def _importing() -> Iterator[None]:
-    """Imports make no garbage, and searching for it takes a fifth of their time."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _warm_up(arguments: list[str]) -> None:
@@ -103,9 +96,8 @@ def demo(
         return
     _warm_up(words)
     config = write_demo(folder)
-    with _importing():
-        leave_out_unused_plugins(config, words)
-        from targwas.cli.launch import run_workflow
+    leave_out_unused_plugins(config, words)
+    from targwas.cli.launch import run_workflow
 
     print(f"The simulated cohort is in {folder / 'data'}; truth.tsv there has its true effects.")
     run_workflow(config, words)
@@ -157,10 +149,9 @@ def run(context: typer.Context, config: ConfigFile) -> None:
     --dry-run, or one of the targets pca, dataset, grm and simulate. It runs in CONFIG's folder.
     """
     _warm_up(context.args)
-    with _importing():
-        leave_out_unused_plugins(config, context.args)
-        from targwas.cli.launch import run_workflow
-        from targwas.config.load import load_config
+    leave_out_unused_plugins(config, context.args)
+    from targwas.cli.launch import run_workflow
+    from targwas.config.load import load_config
 
     if config.name.startswith("-"):
         raise InputError(f"Name the config first: targwas run CONFIG {config} …")

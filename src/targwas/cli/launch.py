@@ -1,7 +1,5 @@
 """Turn `targwas run CONFIG …` into a call of Snakemake."""
 
-import atexit
-import gc
 import os
 from argparse import Namespace
 from collections.abc import Sequence
@@ -27,7 +25,6 @@ def run_workflow(config: Path, arguments: Sequence[str]) -> None:
     """Exits with Snakemake's status."""
     directory, words = snakemake_call(config, arguments)
     # Not --directory, which Snakemake hands on to cloud jobs, where there is no such folder.
-    atexit.register(gc.freeze)  # a search for garbage at exit takes half a second
     with chdir(directory):
         snakemake_cli.main(words)
 

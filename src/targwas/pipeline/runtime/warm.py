@@ -35,7 +35,8 @@ THREAD_VARIABLES = tuple(
 _STAGES = {
     "inputs": ("snakemake.iocontainers", "snakemake.logging", "targwas.config.root"),
     "pca": (),
-    "estimate": ("xgboost",),
+    "estimate": (),
+    "scores": (),
     "results": (),
     "report": ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_svg"),
 }
@@ -138,6 +139,19 @@ def _warming() -> Iterator[bool]:
             # numba builds its tables of types and operations at its first use.
             import_module("numba").njit(lambda: 0)()
             yield True
+            with suppress(Exception):
+                import_lean_xgboost()
+            yield True
+
+
+def import_lean_xgboost() -> None:
+    """XGBoost spends over a second importing scikit-learn, for wrappers that no job uses."""
+    if "sklearn" not in sys.modules:
+        sys.modules["sklearn"] = None  # type: ignore[assignment]
+        try:
+            import_module("xgboost")
+        finally:
+            del sys.modules["sklearn"]
 
 
 def _be_the_job(reply: socket.socket) -> NoReturn:
