@@ -206,7 +206,9 @@ def test_each_score_has_its_r2_and_gain_and_only_those_used_are_in_the_methods(t
 
 def test_weighting_for_missing_outcomes_shows_both_counts_and_extreme_weights(tmp_path):
     tests, estimates = null_scan(5)
-    tests = tests.assign(n=900, n_averaged=9000, flags=["extreme_weights"] * 2 + [""] * 3)
+    tests = tests.assign(
+        n=900, n_averaged=9000, flags=["extreme_weights"] * 2 + ["uncertain_calls", "", ""]
+    )
     finished = Finished(
         tmp_path, (tests, estimates), {"estimation": {"missing_outcomes": "weight"}}
     )
@@ -214,6 +216,7 @@ def test_weighting_for_missing_outcomes_shows_both_counts_and_extreme_weights(tm
     assert blocks[0].items[-2:] == [("900", "people measured"), ("9,000", "people averaged over")]
     assert "extreme in 2 tests" in warnings_in(blocks)[0]
     assert "9,000  people averaged over" in finished.summary()
+    assert "In 1 test, flagged uncertain_calls" in finished.summary()
     assert "missing at random" in methods(finished)
 
 

@@ -151,6 +151,7 @@ def test_the_per_allele_file_s_standard_error_gives_back_its_p_value(tmp_path):
     tests, estimates = per_allele(scan, "odds_ratio")
     # Calibration has moved each p-value away from Wald's.
     estimates = estimates.assign(neg_log10_p=0.8 * estimates["neg_log10_p"], info=0.9)
+    estimates.loc[estimates.index[3], "neg_log10_p"] = 0
     files = exported(tmp_path, joined(scan, (tests, estimates)))
     assert "1_gout.0_to_1.wtmle--glm.tsv.gz" in files
     table = table_of(files["1_gout.per_allele.wtmle--glm.tsv.gz"])

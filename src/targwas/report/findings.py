@@ -7,7 +7,7 @@ from scipy.special import pdtrc
 
 from targwas.report.page import Block, Headline, Warnings
 from targwas.report.result_tables import signals_table
-from targwas.results.cautions import inflation_warnings
+from targwas.results.cautions import flag_warnings, inflation_warnings
 from targwas.results.display import counted, listed
 from targwas.results.finished import FinishedStudy, Tests
 from targwas.results.tallies import GENOME_WIDE, Q_LEVEL
@@ -115,11 +115,7 @@ def warnings(study: FinishedStudy) -> Iterator[str]:
             f"Flags mark {flagged:,} of the discoveries. "
             "The table of flags, under Results, says what each means."
         )
-    if extreme := tests.digest.flags[tests.main, "extreme_weights"]:
-        yield (
-            f"The weights for missing outcomes are extreme in {counted(extreme, 'test')}: a few of "
-            "the people measured stand for very many, and the estimate leans on the outcome model."
-        )
+    yield from flag_warnings(tests)
     yield from _wald_warning(tests)
     if tests.estimation.screen and tests.estimators == tests.complete:
         yield "No result reached the second stage: all that is shown comes from the screen."

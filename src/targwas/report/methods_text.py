@@ -326,9 +326,15 @@ def _tests(tests: Tests, cite: _Citations) -> Iterator[str]:
         return
     yield "Standard errors came from the influence curve."
     if "PER_ALLELE" in tests.kinds:
+        laws = {
+            DIFFERENCE_SCALE: "the permutation distribution of its robust t statistic",
+            "odds_ratio": "the distribution of the logistic score, for a binary trait",
+        }
+        scales = {key.scale for key in tests.digest.series if key.type == "PER_ALLELE"}
+        named = ", or to ".join(law for scale, law in laws.items() if scale in scales)
         yield (
-            "The per-allele effect was tested by a calibrated test, with a saddlepoint "
-            f"approximation in the tail {cite('saddlepoint')}."
+            f"The per-allele effect was tested by a saddlepoint approximation "
+            f"{cite('saddlepoint')} to {named}."
         )
     if of_cells:
         yield (

@@ -3,11 +3,19 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from targwas.results.display import listed
+from targwas.results.display import counted, listed
 from targwas.results.finished import FinishedStudy, Tests
 from targwas.results.inflation import inflation_margin
 from targwas.results.skips import SkipTally
 from targwas.results.tallies import Key
+
+_FLAG_WARNINGS = {
+    "extreme_weights": "The weights for missing outcomes are extreme in {}: a few of the people "
+    "measured stand for very many, and the estimate leans on the outcome model.",
+    "uncertain_calls": "In {}, flagged uncertain_calls, many people were left out because their "
+    "dosages are too uncertain to call. PER_ALLELE uses everyone's dosage, and "
+    "genotypes.call_threshold sets what is called.",
+}
 
 
 def skip_warnings(tests: Tests, skips: SkipTally) -> Iterator[str]:
@@ -39,6 +47,14 @@ def skip_warnings(tests: Tests, skips: SkipTally) -> Iterator[str]:
 
 def _percent(share: float) -> str:
     return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def flag_warnings(tests: Tests) -> Iterator[str]:
+    """For the flags that say that an estimate is not of the people whom it seems to be of."""
+    estimator = tests.complete[0] if tests.complete else tests.main
+    for flag, words in _FLAG_WARNINGS.items():
+        if count := tests.digest.flags[estimator, flag]:
+            yield words.format(counted(count, "test"))
 
 
 def inflation_warnings(study: FinishedStudy) -> Iterator[str]:

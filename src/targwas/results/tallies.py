@@ -124,9 +124,10 @@ def digest_tests(
     for rows in batches(path, columns, {"permuted": permuted} if permuted else None):
         rows["trait"], rows["strength"] = trait_labels(rows), p_values.strength(rows)
         _tally(tallies, rows, p_values)
-        strongest = _strongest(strongest, rows, top)
+        candidates = _strongest(rows.iloc[:0], rows, max(top, 10 * _PEAKS_KEPT * scan))
+        strongest = _strongest(strongest, candidates, top)
         if scan:
-            peaks = _strongest(peaks, _peaks(rows), _PEAKS_KEPT)
+            peaks = _strongest(peaks, _peaks(candidates), _PEAKS_KEPT)
             _widen(extents, rows)
         marked = rows[rows["flags"] != ""]
         kinds = marked.value_counts(["estimator", "flags"]).reset_index()
@@ -187,16 +188,22 @@ def _strongest(kept: pd.DataFrame, rows: pd.DataFrame, most: int) -> pd.DataFram
     """The `most` strongest of both for each family. Ties keep the table's order."""
 
     def first(frame: pd.DataFrame) -> pd.DataFrame:
-        order = np.argsort(-frame["strength"].to_numpy(), kind="stable")
-        families = frame[_FAMILY].iloc[order].groupby(_FAMILY)
-        return frame.iloc[order[families.cumcount() < most]]
+        weakness = np.nan_to_num(-frame["strength"].to_numpy(float), nan=np.inf, neginf=-np.inf)
+        families = frame.groupby(_FAMILY, sort=False).indices.values()
+        chosen = np.zeros(len(frame), bool)
+        for places in families:
+            own = np.asarray(places)
+            if len(own) > most:
+                own = own[weakness[own] <= np.partition(weakness[own], most - 1)[most - 1]]
+            chosen[own[np.argsort(weakness[own], kind="stable")[:most]]] = True
+        picked = np.flatnonzero(chosen)
+        return frame.iloc[picked[np.argsort(weakness[picked], kind="stable")]]
 
-    return first(pd.concat([kept, first(rows)] if len(kept) else [rows], ignore_index=True))
+    return first(pd.concat([kept, first(rows)], ignore_index=True) if len(kept) else rows)
 
 
-def _peaks(rows: pd.DataFrame) -> pd.DataFrame:
+def _peaks(candidates: pd.DataFrame) -> pd.DataFrame:
     """The strongest test in each stretch of the genome, so that one locus cannot fill the list."""
-    candidates = _strongest(rows.iloc[:0], rows, 10 * _PEAKS_KEPT)
     stretches = candidates.assign(stretch=candidates["position"] // LOCUS_BP)
     repeated = stretches.duplicated([*Key._fields, "chromosome", "stretch"]).to_numpy()
     return candidates[~(repeated & is_placed(candidates))]

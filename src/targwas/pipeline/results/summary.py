@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from targwas.pipeline.runtime.stages import Stage, read_stage
-from targwas.results.cautions import inflation_warnings, skip_warnings
+from targwas.results.cautions import flag_warnings, inflation_warnings, skip_warnings
 from targwas.results.columns import DIFFERENCE_SCALE, ranking
 from targwas.results.display import (
     change_text,
@@ -33,7 +33,7 @@ def write_summary(
     study: FinishedStudy, skipped: Path, stages: Sequence[Path], summary: Path
 ) -> None:
     tests, skips = study.tests, tally_skips(skipped)
-    cautions = [*skip_warnings(tests, skips), *inflation_warnings(study)]
+    cautions = [*skip_warnings(tests, skips), *inflation_warnings(study), *flag_warnings(tests)]
     blocks = [
         *(stage_lines(read_stage(path)) for path in stages),
         _test_lines(tests),

@@ -41,6 +41,8 @@ MISSING = "#NA"
 
 _CHROMOSOMES = {str(k): k for k in range(1, 23)} | {"X": 23, "XY": 23, "Y": 24, "MT": 25}
 _PER_ALLELE = "per_allele"
+#: Stands for the z of p = 1, which a test of discrete data can give to an estimate other than 0.
+_LEAST_Z = 1e-6
 _READ = (
     "type", "scale", "outcome", "transform", "subgroup", "treatments", "chromosome", "position",
     "estimator", "n", "control", "case", "estimate", "info",
@@ -114,10 +116,10 @@ def _variant_effects(study: FinishedStudy) -> Iterator[pd.DataFrame]:
 def _per_allele(rows: pd.DataFrame, _: FinishedStudy) -> pd.DataFrame:
     """With the standard error from which a normal test gives back the p-value.
 
-    Where the estimate is 0 or p is 1, no number would do that, and the estimator's own stays.
+    Where the estimate is 0, no number would do that, and the estimator's own stays.
     """
     z = -ndtri_exp(-np.log(10) * rows["strength"].to_numpy() - np.log(2))
-    implied = rows["estimate"].abs() / np.where(z > 0, z, np.nan)
+    implied = rows["estimate"].abs() / np.maximum(z, _LEAST_Z)
     return rows.assign(
         change=_PER_ALLELE,
         effect_allele=rows["case"],
