@@ -16,10 +16,11 @@ MIN_SIZE = 4
 SANDWICH_BELOW = 0.1
 
 _NUMBERS = (
-    *("n", "n_averaged", "copies", "case_copies", "size", "lean", "capped"),
+    *("n", "n_averaged", "copies", "case_copies", "size", "lean", "capped", "squares"),
     *("estimate", "std_error", "plug_in", "log_p", "low", "high", "unit", "relative"),
 )
-#: `unit` is the standard error of the calibrated t. `reason` is empty unless the pair is skipped.
+#: `squares` is Σω²r². `unit` is the standard error in the calibrated t, and `relative` its variance
+#: over the classical one. `reason` is empty unless the pair is skipped.
 _FINDING = np.dtype([*((name, float) for name in _NUMBERS), ("flags", int), ("reason", object)])
 
 

@@ -15,9 +15,12 @@ from targwas.estimators.data import Outcome
 from targwas.estimators.per_allele.baseline import Baseline, SharedDesign
 from targwas.estimators.per_allele.bends import Bends
 from targwas.estimators.per_allele.learned import predicted, with_learners
-from targwas.estimators.per_allele.regression import gram, whitening
+from targwas.estimators.per_allele.regression import gram, residual, whitening
 from targwas.learners.base import Learner
 from targwas.learners.glm import Glm
+
+#: From this many standard errors, a learner evidently predicts the dosage.
+PREDICTS = 2.0
 
 
 def by_learners(estimators: Sequence[Estimator]) -> list[list[Estimator]]:
@@ -74,9 +77,31 @@ class Models:
         if rare(seen.sum(), np.array(len(seen))):
             return estimate_variant(self.baseline, variant.dosages)
         if not isinstance(variant.learner, Glm):
-            return estimate_variant(self.baseline.with_rows(variant.learned), variant.dosages)
+            return self._given_learned(variant)
         if not self.bends.confound(*variant.linear)[0]:
             return estimate_variant(self.baseline, variant.dosages)
         found, curve = estimate_variant(self.bends.straightened, variant.dosages)
         found["flags"] |= flag("curved_confounding")
         return found, curve
+
+    def _given_learned(self, variant: Variant) -> tuple[np.ndarray, Floats]:
+        """Regress on the learned dosage, unless that would shrink a prediction that has merit.
+
+        Its noise would then leave some confounding in. So it is subtracted whole, and the slope
+        is scaled up by as much as that noise has added to Ã².
+        """
+        baseline, dosages = self.baseline, variant.dosages
+        people, design = (baseline.measured & variant.called).astype(float), baseline.design()
+        axes = whitening(gram(design, people))
+        for expected in variant.learned:
+            a, g = (
+                people * residual(np.nan_to_num(each), design, people, axes)
+                for each in (dosages, expected)
+            )
+            if PREDICTS * np.sqrt(a**2 @ g**2) < a @ g < g @ g:
+                found, curve = estimate_variant(baseline, dosages, expected)
+                factor = (a - g) @ (a - g) / (a @ a - (a @ g) ** 2 / (g @ g))
+                for name in ("estimate", "std_error", "plug_in", "low", "high", "unit"):
+                    found[name] *= factor
+                return found, factor * curve
+        return estimate_variant(baseline.with_rows(variant.learned), dosages)

@@ -43,12 +43,17 @@ def as_floats(dosages: np.ndarray) -> Floats:
     return np.where(dosages >= 0, dosages, np.nan).astype(float)
 
 
-def estimate_variant(baseline: Baseline, dosages: Floats) -> tuple[np.ndarray, Floats]:
-    """The finding (1,), and the influence curve (N,) with NaN for the people not averaged over."""
+def estimate_variant(
+    baseline: Baseline, dosages: Floats, expected: Floats | float = 0.0
+) -> tuple[np.ndarray, Floats]:
+    """The finding (1,), and the influence curve (N,) with NaN for the people not averaged over.
+
+    The outcome is regressed on the dosages less what is `expected` of them.
+    """
     found, curve = blank(1), np.full(len(dosages), np.nan)
     known = ~np.isnan(dosages)
     try:
-        sample = _Sample.of(baseline, dosages)
+        sample = _Sample.of(baseline, dosages, expected)
         found["n"], found["copies"] = len(sample.rows), sample.dosages.sum()
         found["n_averaged"], found["capped"] = (baseline.cohort & known).sum(), sample.capped
         found["size"], found["lean"] = shape(*((sample.adjusted**k).sum() for k in (2, 3, 4)))
@@ -74,13 +79,14 @@ class _Sample:
     rows: Ints
     design: Floats
     dosages: Floats
+    regressor: Floats
     outcome: Floats
     weights: Floats
     capped: int
     predictor: Floats
 
     @classmethod
-    def of(cls, baseline: Baseline, dosages: Floats) -> "_Sample":
+    def of(cls, baseline: Baseline, dosages: Floats, expected: Floats | float) -> "_Sample":
         rows = np.flatnonzero(baseline.measured & ~np.isnan(dosages))
         own, outcome = dosages[rows], baseline.outcome.values[rows].astype(float)
         if rare(own.sum(), np.array(len(rows))):
@@ -89,7 +95,8 @@ class _Sample:
             raise NotEstimableError(NO_VARIATION)
         design, (weights, capped) = baseline.design(), _weights(baseline, dosages)
         design = design if len(rows) == len(dosages) else design.take(rows, axis=1)
-        sample = cls(rows, design, own, outcome, weights[rows], capped, baseline.predictor()[rows])
+        regressor, predictor = (dosages - expected)[rows], baseline.predictor()[rows]
+        sample = cls(rows, design, own, regressor, outcome, weights[rows], capped, predictor)
         if len(rows) < len(sample.axes) + 10:
             raise NotEstimableError(
                 f"too few people: {len(rows)} are analysed, for {len(sample.axes)} coefficients"
@@ -107,17 +114,15 @@ class _Sample:
     @cached_property
     def adjusted(self) -> Floats:
         """Ã."""
-        return residual(self.dosages, self.design, self.weights, self.axes)
+        return residual(self.regressor, self.design, self.weights, self.axes)
 
 
 def _weights(baseline: Baseline, dosages: Floats) -> tuple[Floats, int]:
     """The baseline's, unless the variant evidently bears on who is measured: π then takes it in."""
     if baseline.measurement is None:
         return baseline.weights()
-    people, logits = (
-        (baseline.cohort & ~np.isnan(dosages)).astype(float),
-        baseline.measurement.logits,
-    )
+    called, logits = baseline.cohort & ~np.isnan(dosages), baseline.measurement.logits
+    people = called.astype(float)
     chance, design, dosages = expit(logits), baseline.design(), np.nan_to_num(dosages)
     variance = people * chance * (1 - chance)
     adjusted = residual(dosages, design, variance, whitening(gram(design, variance)))
@@ -128,7 +133,7 @@ def _weights(baseline: Baseline, dosages: Floats) -> tuple[Floats, int]:
     logits = (
         logits + logistic_step(design, baseline.measured.astype(float), people, logits) @ design
     )
-    return replace(baseline.measurement, logits=logits).weights(baseline.measured & (people > 0))
+    return replace(baseline.measurement, logits=logits).weights(baseline.measured & called, called)
 
 
 def _linear(sample: _Sample, found: np.ndarray) -> Floats:
@@ -139,7 +144,8 @@ def _linear(sample: _Sample, found: np.ndarray) -> Floats:
         raise NotEstimableError("no variation: the covariates determine the outcome")
     score, information = weights * a * r, weights * a * a
     sums = score.sum(), information.sum(), score @ score, score @ information
-    pooled = np.mean((weights * r) ** 2) * (a @ a)
+    found["squares"] = squares = np.sum((weights * r) ** 2)
+    pooled = squares * np.mean(a**2)
     LinearSums(*sums, information @ information, pooled).fill(found, len(sample.axes))
     return score - found["estimate"][0] * information
 
@@ -159,7 +165,7 @@ class _Risks:
         risks = expit(logits)
         variance = sample.weights * risks * (1 - risks)
         information = gram(sample.design, variance)
-        adjusted = residual(sample.dosages, sample.design, variance, whitening(information))
+        adjusted = residual(sample.regressor, sample.design, variance, whitening(information))
         return cls(sample, logits, risks, information, adjusted)
 
     @cached_property
@@ -203,7 +209,8 @@ def _logistic(sample: _Sample, found: np.ndarray) -> Floats:
         step = firth_step(design, y, weights, null.logits)
     fit = _Risks.at(sample, null.logits + step @ design)
 
-    fit.scores(separated).fill(found, fit.terms @ fit.terms)
+    scores = fit.scores(separated)
+    scores.fill(found, fit.terms @ fit.terms)
     found["estimate"], found["plug_in"] = step[-1], null.terms.sum() / null.curvature
     found["low"] += step[-1]
     found["high"] += step[-1]
@@ -214,7 +221,7 @@ def _logistic(sample: _Sample, found: np.ndarray) -> Floats:
         root = np.sign(score) * np.sqrt(2 * max(gain, 1e-300))
         # Skovgaard's u, for the score's law given the covariates' own scores.
         nuisance = np.linalg.slogdet(axes @ fit.information @ axes.T)[1]
-        u = abs(step[-1]) * np.sqrt(fit.curvature * np.exp(nuisance))
+        u = scores.law.lattice(step[-1:]) * np.sqrt(fit.curvature * np.exp(nuisance))
         skew = (null.risks * (1 - null.risks) * (1 - 2 * null.risks)) @ null.adjusted**3
         z = deviate(root, u / np.abs(root), skew / (6 * null.curvature**1.5))
         found["log_p"] = two_sided(root, z, sides)

@@ -27,7 +27,7 @@ def calibrated(baseline: Baseline, found: np.ndarray) -> np.ndarray:
     if not baseline.outcome.binary:
         terms = weights * baseline.residuals()[baseline.measured]
         residuals = Residuals.of(terms, baseline.outcome.values[baseline.measured])
-        t, called = own["estimate"] / own["unit"], own["n"] / len(terms)
+        t, called = own["estimate"] / own["unit"], own["squares"] / (terms @ terms)
         slopes = Slopes(t, own["relative"], own["size"], own["lean"], called)
         own["log_p"], below, above = calibrate(residuals, slopes)
         own["low"], own["high"] = (own["estimate"] - q * own["unit"] for q in (above, below))

@@ -45,11 +45,11 @@ class Measurement:
     logits: Floats
     floor: float
 
-    def weights(self, measured: Mask) -> tuple[Floats, int]:
-        """1/π with a mean of 1 among the `measured` and 0 elsewhere, and how many were capped."""
+    def weights(self, measured: Mask, cohort: Mask) -> tuple[Floats, int]:
+        """1/π, scaled to a mean of 1 among the `measured`, and how many π were floored."""
         chance = expit(self.logits)
         weights = measured / np.maximum(chance, self.floor)
-        capped = np.count_nonzero(measured & (chance < self.floor))
+        capped = np.count_nonzero(cohort & (chance < self.floor))
         return weights * (measured.sum() / weights.sum()), int(capped)
 
 
@@ -116,10 +116,10 @@ class Baseline:
         return np.where(self.measured, self.outcome.values, 0.0)
 
     def weights(self) -> tuple[Floats, int]:
-        """Each person's weight, and how many weights were capped."""
+        """Each person's weight, and how many people's π was floored."""
         if self.measurement is None:
             return self.measured.astype(float), 0
-        return self.measurement.weights(self.measured)
+        return self.measurement.weights(self.measured, self.cohort)
 
     def predictor(self) -> Floats:
         """The fitted mean or, for a binary outcome, its logit."""

@@ -1,7 +1,8 @@
 """What a flexible learner adds: its out-of-fold prediction, as one more row of the design.
 
-The last step is then the same regression for every learner. It gives a noisy prediction no more
-weight than the data bear out, and its score has mean 0 if either prediction is right.
+The last step is then the same regression for every learner. Its score has mean 0 if either the
+outcome's or the dosage's prediction is right. Even a canonical estimator's are out of fold: a
+prediction that has seen a person's outcome would all but separate a logistic fit.
 """
 
 import numpy as np

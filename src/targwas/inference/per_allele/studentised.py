@@ -28,7 +28,7 @@ class Slopes:
     """The robust `t` of m variants, and its variance `relative` to the classical one.
 
     A variant's adjusted dosages a have the `size` (Σa²)²/Σa⁴, which for a rare one counts its
-    carriers, and the `lean` Σa³/√(Σa²Σa⁴). It is `called` in that share of the people.
+    carriers, and the `lean` Σa³/√(Σa²Σa⁴). Those in whom it is `called` have that share of Σr².
     """
 
     t: Floats
@@ -58,7 +58,7 @@ def _least_quantiles(residuals: Residuals, slopes: Slopes) -> Floats:
     least = np.sqrt(narrowed)[:, None] * _DEVIATES
     if residuals.largest_share <= _DOMINANT:
         return least
-    chance = np.minimum(_UNSEEN + 1 - slopes.called, 1)[:, None]
+    chance = np.clip(_UNSEEN + (1 - slopes.called) / residuals.largest_share, _UNSEEN, 1)[:, None]
     z = -ndtri_exp(np.minimum(log_ndtr(-_DEVIATES) - np.log(chance), np.log(0.5)))
     return np.maximum(least, _student(z, slopes.size[:, None]))
 

@@ -5,6 +5,7 @@ to each logit, so with c the adjusted dosage, t is the log odds ratio and tS −
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, log_ndtr, logit, ndtri
@@ -49,7 +50,7 @@ class ScoreLaw:
 
     def value(self, t: Floats) -> Floats:
         moved, (second, third, fourth) = t[:, None] * self.steps, self.cumulants.T
-        risk = expit(self.logits)
+        risk = self._risks
         each = np.log1p(risk * np.expm1(moved)) - moved * risk
         return (self.counts * each).sum(axis=1) + t**2 * (
             second / 2 + t * (third / 6 + t * fourth / 24)
@@ -61,7 +62,7 @@ class ScoreLaw:
             expit(self.logits + t[:, None] * self.steps),
             self.cumulants.T,
         )
-        mean = self.counts * self.steps * (risk - expit(self.logits))
+        mean = self.counts * self.steps * (risk - self._risks)
         variance = self.counts * self.steps**2 * risk * (1 - risk)
         return (
             mean.sum(axis=1) + t * (second + t * (third / 2 + t * fourth / 6)),
@@ -69,10 +70,30 @@ class ScoreLaw:
             (variance * self.steps * (1 - 2 * risk)).sum(axis=1) + third + t * fourth,
         )
 
-    @property
+    @cached_property
+    def _risks(self) -> Floats:
+        return expit(self.logits)
+
+    @cached_property
     def unit(self) -> Floats:
         """The tilt that moves some logit by 1."""
         return 1 / np.abs(self.steps).max(axis=1, initial=1e-2)
+
+    @cached_property
+    def _span(self) -> Floats:
+        variance = self.counts * self.steps**2 / (2 + 2 * np.cosh(self.logits))
+        second = variance.sum(axis=1) + self.cumulants[:, 0]
+        # Calls move the score by 1, and those of inbred lines by 2.
+        typical = np.sqrt((variance * self.steps**2).sum(axis=1) / second)
+        widest = self.steps.max(axis=1, initial=0) - self.steps.min(axis=1, initial=0)
+        return np.maximum(typical, np.clip(widest, 1e-6, 1))
+
+    def lattice(self, t: Floats) -> Floats:
+        """What stands for t in u if the score moves in steps, so that the tail is a mid-p.
+
+        A geometric tail on a lattice of span h has the mid-p f h coth(th/2) / 2, against f / t.
+        """
+        return 2 * np.tanh(np.abs(t) * self._span / 2) / self._span
 
     def solve(self, score: Floats, firth: Mask | bool = False) -> Floats:
         """The t at which K′ is `score`; with `firth`, at which K′ − K‴/2K″ is."""
@@ -138,7 +159,7 @@ class Likelihood:
         """The signed root r and r* of the hypothesis that the true tilt is t."""
         fall = np.maximum(self.height - t * self.score + self.law.value(t), 1e-300)
         root = np.sign(self.peak - t) * np.sqrt(2 * fall)
-        wald = np.abs(self.peak - t) * np.sqrt(self.curvature)
+        wald = self.law.lattice(self.peak - t) * np.sqrt(self.curvature)
         return root, deviate(root, wald / np.sqrt(2 * fall), self.skew)
 
     def log_p(self, separated: Mask) -> Floats:
@@ -156,7 +177,7 @@ class Likelihood:
             step = np.clip(excess * np.abs(root) / slope, -3 * unit, 3 * unit)
             step = side * np.maximum(side * step, -np.abs(t - self.peak) / 2)
             moved = np.clip(t + step, -2 * _FAR * unit, 2 * _FAR * unit)
-            t, done = moved, (np.abs(excess) < 1e-6) | (moved == t)
+            t, done = moved, (np.abs(excess) < 1e-4) | (moved == t)
             if done.all():
                 break
         return t

@@ -38,6 +38,7 @@ class LinearTrait(Trait):
         )
         # Where the variant explains nearly all of its carriers' residuals, too few digits are left.
         sound = (found["std_error"] * fit.information) ** 2 > 0.02 * squares
+        found["squares"] = fit.squares * self.unit**2
         for name in ("estimate", "plug_in", "std_error", "unit"):
             found[name] *= self.unit
         return sound & ~self._determined
