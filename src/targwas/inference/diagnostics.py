@@ -28,8 +28,8 @@ FLAGS = {
     "collinear_columns": "A confounder or covariate is constant, or a combination of others, among "
     "the people analysed, and was left out. The estimate is not affected.",
     "extreme_weights": "Missing outcomes are weighted for, and some of those measured stand for "
-    "very many others: a weight was capped, or a cell's effective size is under a third of its "
-    "count. The estimate leans on the outcome model.",
+    "very many others: a weight was capped, a cell's effective size is under a third of its "
+    "count, or some kind of people is never measured. The estimate leans on the outcome model.",
     "curved_confounding": "The trait bends along the cline of the allele's frequency, which would "
     "bias a linear regression. The per-allele effect is adjusted for that bend too.",
 }
@@ -67,11 +67,12 @@ def flag_cells(census: Census, overlap: Overlap, means: CellMeans, collinear: Ma
     rarer = counts if census.cases is None else np.minimum(census.cases, counts - census.cases)
     binary, residuals = census.cases is not None, means.residuals
     uneven = (overlap.floored > 0) | (overlap.effective_size < counts / 3)
+    uneven |= np.abs(overlap.total_weight - 1) > 1 / 3
     raised = {
         "no_cases": binary & (rarer == 0),
         "few_cases": binary & (rarer < FEW_CASES),
         "small_cell": counts < SMALL_CELL,
-        "weak_overlap": uneven | (np.abs(overlap.total_weight - 1) > 1 / 3),
+        "weak_overlap": uneven,
         "skewed_outcome": never
         if residuals is None
         else overlap.effective_size < 25 * residuals.skewness[:, None] ** 2,

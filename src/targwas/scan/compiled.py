@@ -22,12 +22,14 @@ from targwas.inference.diagnostics import Census, Overlap
 from targwas.learners.glm import Glm
 from targwas.scan.cell_sums import cell_sums
 from targwas.scan.kernels.design import count_cells
+from targwas.scan.kernels.lanes import TILE
 from targwas.scan.linear import CLOSED_FORM, LinearFit, fit_continuous
 from targwas.scan.logistic import fit_binary
+from targwas.scan.measurement import for_measurement
 from targwas.scan.outcome_fit import OutcomeFit, Problems
-from targwas.scan.propensity import InversePropensity, fit_weights, with_intercept
+from targwas.scan.propensity import InversePropensity, LinkDesign, fit_weights
 from targwas.scan.targeting import target
-from targwas.scan.tiles import Columns, Pairs, tile_codes
+from targwas.scan.tiles import Columns, Pairs, Scratch, tile_codes
 from targwas.scan.traits import Traits, prepare_traits
 
 #: A cell's number is an int8.
@@ -50,25 +52,36 @@ def compiles(estimator: Estimator, levels: tuple[int, ...]) -> bool:
     return plain and prod(levels) <= MAX_CELLS
 
 
+def comes_alone(outcome: Outcome, settings: Settings) -> bool:
+    """Does it have columns or weights of its own?"""
+    return outcome.scores is not None or settings.missing_outcomes == "weight"
+
+
 class Background:
     """The confounders and covariates in tiles: each link of g's columns, and Q's."""
 
     def __init__(self, adjustment: Adjustment, levels: tuple[int, ...]) -> None:
         self.adjustment, self.levels = adjustment, levels
         self.confounded: Mask = ~np.isnan(adjustment.confounders.sum(axis=1))
+        columns = (adjustment.confounders[:, adjustment.columns_of(j)] for j in range(len(levels)))
         self.links = [
-            with_intercept(
-                Columns.of(adjustment.confounders[:, adjustment.columns_of(j)], self.confounded),
-                extra=sum(levels[:j]) - j,
-            )
-            for j in range(len(levels))
+            LinkDesign.of(own, self.confounded, levels[: j + 1]) for j, own in enumerate(columns)
         ]
+        self.scratch = Scratch()
 
-    def traits(self, outcomes: Sequence[Outcome], *, many_variants: bool = False) -> Traits:
-        """Outcomes of one kind. One that has scores has columns of its own, and comes alone."""
+    def traits(
+        self, outcomes: Sequence[Outcome], settings: Settings, *, many_variants: bool = False
+    ) -> Traits:
+        """Outcomes of one kind, or a single one that `comes_alone`."""
         own = self.adjustment.of_outcome(outcomes[0])
         columns, complete = self._shared if own is self.adjustment else self._columns(own)
-        return prepare_traits(outcomes, columns, complete, many_variants=many_variants)
+        traits = prepare_traits(outcomes, columns, complete, many_variants=many_variants)
+        measured = ~np.isnan(outcomes[0].values)
+        if settings.missing_outcomes == "drop" or measured[complete].all():
+            return traits
+        having = [Outcome(measured.astype(float), True)]
+        measurement = prepare_traits(having, columns, complete, many_variants=many_variants)
+        return replace(traits, measurement=measurement)
 
     @cached_property
     def _shared(self) -> tuple[Columns, Mask]:
@@ -83,7 +96,8 @@ class Background:
 class Batch:
     """Sets of treatments: each row of `first` (sets, N), followed by all of `others` (k − 1, N).
 
-    A set's g is fitted when a trait first needs it, and then serves every trait.
+    A set's g is fitted when a trait first needs it, and then serves every trait. A background
+    serves one batch at a time.
     """
 
     def __init__(
@@ -91,12 +105,18 @@ class Batch:
     ) -> None:
         self.background, self.settings = background, settings
         self.cells = list(np.ndindex(background.levels))
-        self._labels = [tile_codes(first, background.confounded & (others >= 0).all(axis=0))]
-        self._codes = self._labels[0]
-        for codes, size in zip(others, background.levels[1:], strict=True):
-            gone = self._codes >> 7  # −1 where missing, else 0
-            self._labels.append(tile_codes(codes[None], background.confounded) | gone)
-            self._codes = (self._codes * np.int8(size) + self._labels[-1]) | gone
+        shape = len(first), len(background.links[0].x), TILE
+        self._labels = background.scratch.codes("labels", 1 + len(others), *shape)
+        present = background.confounded & (others >= 0).all(axis=0)
+        self._codes = tile_codes(first, present, self._labels[0])
+        if len(others):
+            self._codes = background.scratch.codes("cells", *shape)
+            later = tile_codes(others, present, np.empty((len(others), *shape[1:]), np.int8))
+            rest = np.ravel_multi_index(tuple(later.clip(0)), background.levels[1:]).astype(np.int8)
+            for labels, cells in zip(self._labels.swapaxes(0, 1), self._codes, strict=True):
+                gone = labels[0] >> 7  # −1 where missing, else 0
+                labels[1:] = later | gone
+                cells[:] = (labels[0] * np.int8(prod(background.levels[1:])) + rest) | gone
         self._weights: InversePropensity | None = None
         self._wanted = np.zeros(len(first), bool)
 
@@ -108,12 +128,20 @@ class Batch:
         pairs = Pairs(self._codes, traits.status, sets, columns)
         each = np.arange(len(sets))
         counted, place = (each, each) if traits.binary else traits.patterns.distinct(pairs)
-        counts, cases = np.zeros((2, len(counted), len(self.cells)), int)
-        count_cells(*pairs.take(counted).arrays, counts, cases)
+        counts, cases = self._count(traits, pairs.take(counted))
         counts = counts[place]
         n = counts.sum(axis=1)
-        census = Census(n, counts, cases if traits.binary else None, n)
+        averaged = (
+            n if traits.measurement is None else self._count(traits.measurement, pairs)[0].sum(1)
+        )
+        census = Census(n, counts, cases if traits.binary else None, averaged)
         return pairs, Support.of(estimands, self.cells, census, self.settings.positivity)
+
+    def _count(self, traits: Traits, pairs: Pairs) -> Ints:
+        """(2, m, K): the people and the cases."""
+        found = np.zeros((2, len(pairs.sets), len(self.cells)), int)
+        count_cells(*replace(pairs, status=traits.status).arrays, *found)
+        return found
 
     def want(self, sets: Ints) -> None:
         """Say which sets will be fitted, so that g is fitted for all of them in one go."""
@@ -123,13 +151,22 @@ class Batch:
     def fit(self, traits: Traits, pairs: Pairs, support: Support) -> tuple[Fits, Mask]:
         """The fits, and which of them are sound in the cells that `support` uses."""
         census, used = support.census, support.used
-        weights, counts, n = self._propensity(), census.counts, census.n[:, None]
+        weights, counts, n = self._propensity(), census.counts, census.averaged[:, None]
+        averaged = pairs
+        if traits.measurement is not None:
+            everyone = self._count(traits.measurement, pairs)[0]
+            scratch = self.background.scratch
+            weights = for_measurement(weights, traits.measurement, pairs, everyone, counts, scratch)
+            unmeasured = np.minimum(traits.measurement.status, 0)
+            averaged = replace(pairs, status=np.maximum(traits.status, unmeasured))
         floor = propensity_floor(n, counts / n, self.settings.propensity_bound)
         caps, x = 1 / np.maximum(floor, 1e-30), traits.x
         sums = cell_sums(pairs, traits.patterns, x, weights.own, caps, binary=traits.binary)
         moments, floored = sums.moments[..., :4], sums.moments[..., 4].astype(int)
         moments[counts == 0] = 1
-        problems = Problems(pairs, x, weights.own, caps, moments)
+        problems = Problems(
+            pairs, averaged, census.averaged, x, weights.own, weights.every, caps, moments
+        )
         fit: OutcomeFit
         with np.errstate(all="ignore"):  # what goes wrong shows as a number that is not finite
             if census.cases is None:
@@ -137,14 +174,15 @@ class Batch:
                 fit = fit_continuous(problems, traits.y, counts, rank, sums)
             else:
                 start, flat = traits.start[pairs.traits], traits.flat[pairs.traits]
-                fit = fit_binary(problems, counts, census.cases, start, flat)
+                curvature = None if traits.curvature is None else traits.curvature[pairs.traits]
+                fit = fit_binary(problems, counts, census.cases, start, curvature, flat)
             size = np.diagonal(fit.means.covariance, axis1=1, axis2=2)
-            added = n * (size - fit.means.weight_moments[..., 1])
+            added = census.n[:, None] * (size - fit.means.weight_moments[..., 1])
             usable = (size > 0) & (added < ILL_CONDITIONED) & np.isfinite(moments[..., 3])
         sound = fit.sound & weights.converged[pairs.sets] & (usable | ~used).all(axis=1)
         overlap = Overlap(moments[..., 0] ** 2 / moments[..., 1], moments[..., 0] / n, floored)
         collinear = traits.rank[pairs.traits] < traits.width
-        estimate = partial(self._estimate, traits, problems, fit, census.n)
+        estimate = partial(self._estimate, traits, problems, fit)
         means = replace(fit.means, unit=traits.scale[pairs.traits])
         return Fits(self.cells, census, overlap, means, collinear, estimate), sound
 
@@ -156,7 +194,7 @@ class Batch:
                 for estimator in self.settings.estimators
             )
             self._weights = fit_weights(
-                background.links, self._labels, background.levels, sets, every
+                background.links, self._labels, sets, every, background.scratch
             )
         return self._weights
 
@@ -165,7 +203,6 @@ class Batch:
         traits: Traits,
         problems: Problems,
         fit: OutcomeFit,
-        n: Ints,
         fluctuation: Fluctuation,
         analyses: Ints,
         signs: Floats,
@@ -173,10 +210,10 @@ class Batch:
     ) -> Estimates:
         closed_form = fluctuation in CLOSED_FORM and not signs.sum(axis=1).any() and not with_curves
         if isinstance(fit, LinearFit) and closed_form:
-            found = fit.estimate(fluctuation, analyses, signs, n[analyses])
+            found = fit.estimate(fluctuation, analyses, signs, problems.people[analyses])
         else:
-            nuisance = problems, traits.y, self._propensity().every, fit.coefficients
-            found = target(*nuisance, fluctuation, analyses, signs, n[analyses], with_curves)
+            nuisance = problems, traits.y, fit.coefficients
+            found = target(*nuisance, fluctuation, analyses, signs, with_curves)
         failed = ~np.isfinite(found.value + found.covariance.sum(axis=2)).all(axis=1)
         if failed.any():
             raise UnconvergedError(analyses[failed])

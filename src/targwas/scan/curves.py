@@ -27,7 +27,7 @@ class InfluenceCurves:
         settings, levels = self._settings, count_levels(treatments, [estimand])
         curves: dict[str, Floats] = {}
         compiled = [each for each in settings.estimators if compiles(each, levels)]
-        plain = compiled and outcome.prevalence is None and settings.missing_outcomes == "drop"
+        plain = compiled and outcome.prevalence is None
         if plain and (fitted := self._compiled(treatments, levels, outcome, estimand)):
             fits, signs = fitted
             with suppress(UnconvergedError):  # as in the engine, the readable path takes over
@@ -46,7 +46,7 @@ class InfluenceCurves:
         if levels not in self._backgrounds:
             self._backgrounds[levels] = Background(self._adjustment, levels)
         background = self._backgrounds[levels]
-        traits = background.traits([outcome])
+        traits = background.traits([outcome], self._settings)
         batch = Batch(background, treatments[:1], treatments[1:], self._settings)
         pairs, support = batch.support(traits, [estimand])
         if not support.used.any():

@@ -20,7 +20,7 @@ from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand, count_levels
 from targwas.estimators.methods import Fluctuation
-from targwas.scan.compiled import Background, Batch, UnconvergedError, compiles
+from targwas.scan.compiled import Background, Batch, UnconvergedError, comes_alone, compiles
 from targwas.scan.traits import Traits
 
 #: A batch of variants, or of traits, holds about this many values for each array it needs.
@@ -42,7 +42,7 @@ def analyse_traits(
     run = _Run(estimands, adjustment, settings, count_levels(treatments, estimands))
     block = _Block(run, 0, treatments[:1], treatments[1:])
     size = int(np.clip(BATCH_VALUES // 2 // max(treatments.shape[1], 1), 1, BATCH_ANALYSES))
-    for group in _grouped(outcomes, size):
+    for group in run.grouped(outcomes, size):
         block.analyse([(group, run.prepare(group, many_variants=False))])
     return run.tables.build()
 
@@ -61,7 +61,9 @@ def analyse_variants(
     exposures = np.empty((0, people), np.int8) if exposures is None else exposures
     levels = count_levels(np.vstack([np.full(people, 2, np.int8), exposures]), estimands)
     run = _Run(estimands, adjustment, settings, levels)
-    groups = [(group, run.prepare(group, many_variants=True)) for group in _grouped(outcomes, 32)]
+    groups = [
+        (group, run.prepare(group, many_variants=True)) for group in run.grouped(outcomes, 32)
+    ]
     arrays = (
         prod(levels) if any(each.fluctuation is Fluctuation.CLEVER for each in run.compiled) else 1
     )
@@ -73,20 +75,6 @@ def analyse_variants(
             _Block(run, done + first, block[first : first + size], exposures).analyse(groups)
         done += len(block)
     return run.tables.build()
-
-
-def _grouped(outcomes: Iterable[Outcome], size: int) -> Iterator[Numbered]:
-    """Groups of outcomes that the kernels can take together."""
-    pending: dict[tuple[bool, bool], Numbered] = {}
-    for place, outcome in enumerate(outcomes):
-        if outcome.scores is not None:
-            yield [(place, outcome)]
-            continue
-        kind = outcome.binary, outcome.prevalence is None
-        pending.setdefault(kind, []).append((place, outcome))
-        if len(pending[kind]) == size:
-            yield pending.pop(kind)
-    yield from pending.values()
 
 
 class _Run:
@@ -111,15 +99,24 @@ class _Run:
     def background(self) -> Background:
         return Background(self.adjustment, self.levels)
 
+    def grouped(self, outcomes: Iterable[Outcome], size: int) -> Iterator[Numbered]:
+        """Groups of outcomes that the kernels can take together."""
+        pending: dict[tuple[bool, bool], Numbered] = {}
+        for place, outcome in enumerate(outcomes):
+            if comes_alone(outcome, self.settings):
+                yield [(place, outcome)]
+                continue
+            kind = outcome.binary, outcome.prevalence is None
+            pending.setdefault(kind, []).append((place, outcome))
+            if len(pending[kind]) == size:
+                yield pending.pop(kind)
+        yield from pending.values()
+
     def prepare(self, group: Numbered, *, many_variants: bool) -> Traits | None:
-        if (
-            not self.compiled
-            or group[0][1].prevalence is not None
-            or self.settings.missing_outcomes == "weight"
-        ):
+        if not self.compiled or group[0][1].prevalence is not None:
             return None
         outcomes = [outcome for _, outcome in group]
-        return self.background.traits(outcomes, many_variants=many_variants)
+        return self.background.traits(outcomes, self.settings, many_variants=many_variants)
 
 
 class _Block:

@@ -9,6 +9,7 @@ from targwas.arrays import Floats, Ints
 from targwas.estimators.methods import Fluctuation
 from targwas.inference.calibrated.means import BINS, CellMeans, Residuals
 from targwas.scan.cell_sums import CellSums
+from targwas.scan.kernels.design import column_sums
 from targwas.scan.kernels.linear import residual_histogram, residual_sums, response_sums
 from targwas.scan.newton import solve
 from targwas.scan.outcome_fit import (
@@ -70,7 +71,11 @@ def fit_continuous(
     by_cell, pooled = sums[..., :3], sums[..., 3:].sum(axis=1)
 
     n, ones = counts.sum(axis=1), diagonal(np.ones((m, k)))
-    centre = np.repeat(shared.plain.sum(axis=1, keepdims=True) / n[:, None, None], k, axis=1)
+    everyone = shared.plain
+    if problems.averaged is not pairs:
+        everyone = np.zeros((m, 1, width))
+        column_sums(*problems.averaged.arrays, x, everyone[:, 0])
+    centre = np.repeat(everyone.sum(axis=1)[:, None] / problems.people[:, None, None], k, axis=1)
     gradient = np.concatenate([ones, centre], axis=2)
     model_mean = (gradient @ coefficients[..., None])[..., 0]
     (w, w2), (wr, w2r, w2r2) = np.moveaxis(problems.moments, -1, 0)[:2], np.moveaxis(by_cell, -1, 0)

@@ -22,9 +22,20 @@ LIMIT = 25.0
 
 
 def fit_logistic(
-    pairs: Pairs, x: Floats, counts: Ints, cases: Ints, start: Floats
+    pairs: Pairs,
+    x: Floats,
+    counts: Ints,
+    cases: Ints,
+    start: Floats,
+    curvature: Floats | None = None,
+    *,
+    informed: bool = True,
 ) -> tuple[Floats, Floats]:
-    """Coefficients (m, K + p) and their information. `start` (m, 1 + p) has one intercept."""
+    """Coefficients (m, K + p) and their information. `start` (m, 1 + p) has one intercept.
+
+    `curvature` (m, p, p) is the covariance of x, weighted by v, at that start. It stands in for
+    Σvxxᵀ in the first step or, unless the caller must be `informed`, for as long as it serves.
+    """
     k, width = counts.shape[1], x.shape[1]
     # A cell's raw odds mislead where the covariates differ, so only a sparse cell starts at them.
     logits = np.log((cases + 0.5) / (counts - cases + 0.5))
@@ -35,29 +46,44 @@ def fit_logistic(
     free = ~(limit[0] | limit[1])
     information = np.zeros((len(start), k + width, k + width))
 
-    def evaluate(some: Ints, at: Floats, _: Mask) -> tuple[Floats, Floats]:
-        m = len(some)
+    steps = np.zeros(len(start), int)
+
+    def evaluate(some: Ints, at: Floats, exact: Mask) -> tuple[Floats, Floats]:
+        m, exact = len(some), exact | (curvature is None) | (informed & (steps[some] > 0))
         score, totals = np.zeros((m, k + width)), np.zeros((m, k))
         sums, squares = np.zeros((m, k, width)), np.zeros((m, width, width))
-        logistic_sums(*pairs.take(some).arrays, x, at, score, totals, sums, squares)
+        logistic_sums(*pairs.take(some).arrays, x, at, exact, score, totals, sums, squares)
+        if curvature is not None:
+            between = sums.mT @ (sums / np.maximum(totals, 1e-30)[..., None])
+            guess = between + totals.sum(axis=1)[:, None, None] * curvature[some]
+            squares[~exact] = guess[~exact]
         information[some] = information_matrix(totals, sums, squares)
         score[:, :k] *= free[some]
+        steps[some] += 1
         return score, information[some]
 
-    return maximise(evaluate, np.hstack([intercepts, start[:, 1:]])), information
+    forecast = None if informed else np.ones(len(start))
+    found = maximise(evaluate, np.hstack([intercepts, start[:, 1:]]), forecast=forecast)
+    return found, information
 
 
 def fit_binary(
-    problems: Problems, counts: Ints, cases: Ints, start: Floats, flat: Ints
+    problems: Problems,
+    counts: Ints,
+    cases: Ints,
+    start: Floats,
+    curvature: Floats | None,
+    flat: Ints,
 ) -> OutcomeFit:
     pairs, x, (m, k) = problems.pairs, problems.x, counts.shape
-    coefficients, information = fit_logistic(pairs, x, counts, cases, np.nan_to_num(start))
+    finite = np.nan_to_num(start)
+    coefficients, information = fit_logistic(pairs, x, counts, cases, finite, curvature)
     sound = np.isfinite(coefficients).all(axis=1) & np.isfinite(start).all(axis=1)
     coefficients[~sound], information[~sound] = 0, np.eye(information.shape[1])
     everyone, members = np.zeros((m, k, 3)), np.zeros((m, k, 7))
     gradients = np.zeros((m, k, 2, x.shape[1]))
     risk_sums(
-        *pairs.arrays,
+        *problems.averaged.arrays,
         x,
         problems.inverse,
         problems.caps,
@@ -66,7 +92,7 @@ def fit_binary(
         members,
         gradients,
     )
-    n, total = counts.sum(axis=1)[:, None, None], problems.moments[..., 0]
+    n, total = problems.people[:, None, None], problems.moments[..., 0]
     risk, complement, slope = np.moveaxis(everyone / n, -1, 0)
     moments, unit = per_unit_weight(members[..., :4], total), np.sqrt(risk * complement)
     covariance = mean_covariance(

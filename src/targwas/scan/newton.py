@@ -33,18 +33,20 @@ def solve(information: Floats, right: Floats) -> Floats:
     return solution / scale
 
 
-def maximise(evaluate: Evaluate, start: Floats, *, forecast: bool = False) -> Floats:
+def maximise(
+    evaluate: Evaluate, start: Floats, *, forecast: Floats | None = None, most: int = MAX_STEPS
+) -> Floats:
     """Coefficients (m, p) at the maxima; NaN for a problem that does not converge.
 
     `evaluate` may approximate the information. It is asked for the exact one as soon as a problem
-    converges slowly, as where the PCs predict a genotype strongly. With `forecast`, a step is
-    also the last if the next, shrinking as this one did, would be under `LEFT_OVER`. That saves an
-    evaluation, but the last one is then further from the maximum.
+    converges slowly, as where the PCs predict a genotype strongly. With `forecast` (m,), a step is
+    also the last if the next would be under `LEFT_OVER`: shrinking as this one did or, after the
+    first, by `forecast`. That saves an evaluation, but the last is then further from the maximum.
     """
     at, step = start.copy(), np.zeros(start.shape)
     promised, exact = np.full(len(start), np.inf), np.zeros(len(start), bool)
     active = np.arange(len(start))
-    for _ in range(MAX_STEPS):
+    for _ in range(most):
         if not len(active):
             return at
         score, information = evaluate(active, at[active], exact[active])
@@ -61,9 +63,10 @@ def maximise(evaluate: Evaluate, start: Floats, *, forecast: bool = False) -> Fl
         decrement = np.abs((score * move).sum(axis=1))
         exact[ahead] |= decrement > 0.1 * promised[ahead]
         going = decrement >= TOLERANCE
-        if forecast:
-            shrinking = np.where(np.isinf(promised[ahead]), 1, decrement / promised[ahead])
-            going &= decrement * np.maximum(shrinking, 1e-3) >= LEFT_OVER
+        if forecast is not None:
+            shrinking = np.maximum(decrement / promised[ahead], 1e-3)
+            shrinking = np.where(np.isinf(promised[ahead]), forecast[ahead], shrinking)
+            going &= decrement * shrinking >= LEFT_OVER
         reach = 3 + np.abs(at[ahead]).max(axis=1) / 3
         shorten = reach / np.maximum(np.abs(move).max(axis=1), reach)
         step[ahead], promised[ahead] = move * shorten[:, None], decrement * shorten

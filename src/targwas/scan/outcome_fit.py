@@ -15,12 +15,16 @@ class Problems:
     """m analyses with their propensities fitted.
 
     w = min(1/g, cap), and `moments` (m, K, 4) holds Σw … Σw⁴ in each cell. An empty cell has 1s
-    there, so that nothing divides by 0.
+    there, so that nothing divides by 0. The means are over the `people` (m,) in `averaged`. Where
+    missing outcomes are weighted for, those include the unmeasured, and 1/g stands for Δ/(gπ).
     """
 
     pairs: Pairs
+    averaged: Pairs
+    people: Ints
     x: Floats
     inverse: Floats
+    every: Floats
     caps: Floats
     moments: Floats
 

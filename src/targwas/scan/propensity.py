@@ -1,21 +1,32 @@
 """The compiled `glm` propensity: a chain of multinomial fits for each set of treatments."""
 
 from dataclasses import dataclass
-from itertools import product
 from math import prod
 
 import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints, Mask
 from targwas.scan.kernels.lanes import TILE
-from targwas.scan.kernels.propensity import class_sums, inverse_propensity, multinomial_sums
-from targwas.scan.newton import maximise, symmetric
-from targwas.scan.tiles import Columns, aligned_zeros, empty_columns
+from targwas.scan.kernels.propensity import (
+    SCORE_ONLY,
+    WEIGHTS_ONLY,
+    class_sums,
+    divide_by_propensity,
+    multinomial_sums,
+)
+from targwas.scan.newton import LEFT_OVER, maximise, symmetric
+from targwas.scan.quadrature import Quadrature
+from targwas.scan.tiles import Columns, Scratch, empty_columns
 
 #: The information is estimated from one tile in this many, and from no fewer than this many tiles.
 SUBSAMPLE = 16
 #: The count given to a class that nobody is in, so that its intercept is finite.
 ABSENT = 1e-12
+#: A step with the quadrature's information leaves about this share of its χ².
+CONTRACTION = 2e-4
+
+_UNWEIGHTED = np.empty((0, TILE), np.float32)
+_NO_INDICATORS = np.empty((0, 3), int)
 
 
 @dataclass(frozen=True)
@@ -29,80 +40,136 @@ class InversePropensity:
     converged: Mask
 
 
-def with_intercept(confounders: Columns, extra: int = 0) -> Columns:
-    """A column of ones, the confounders, and room for `extra` more."""
-    x = empty_columns(len(confounders.x), 1 + confounders.rank + extra)
-    x[:, 0] = 1
-    x[:, 1 : 1 + confounders.rank] = confounders.x[:, : confounders.rank]
-    return Columns(x, confounders.rank, confounders.width)
+@dataclass(frozen=True)
+class LinkDesign:
+    """One link's columns in tiles: ones, the confounders, and room for the earlier treatments.
+
+    Each row of `indicators` names such a column, its treatment and its level.
+    """
+
+    x: Floats
+    indicators: Ints
+    classes: int
+    quadrature: Quadrature | None
+
+    @classmethod
+    def of(cls, confounders: Floats, complete: Mask, levels: tuple[int, ...]) -> "LinkDesign":
+        """For the last of the treatments that have these `levels`."""
+        columns = Columns.of(confounders, complete)
+        earlier = [(k, level) for k, size in enumerate(levels[:-1]) for level in range(1, size)]
+        indicators = [(place, *each) for place, each in enumerate(earlier, 1 + columns.rank)]
+        x = empty_columns(len(columns.x), 1 + columns.rank + len(earlier))
+        x[:, 0].flat[: len(complete)] = complete
+        x[:, 1 : 1 + columns.rank] = columns.x[:, : columns.rank]
+        quadrature = Quadrature.of(x, confounders, complete)
+        return cls(x, np.array(indicators, int).reshape(-1, 3), levels[-1], quadrature)
 
 
 def fit_weights(
-    designs: list[Columns], labels: list[Codes], levels: tuple[int, ...], sets: Ints, every: bool
+    designs: list[LinkDesign], labels: Codes, sets: Ints, every: bool, scratch: Scratch
 ) -> InversePropensity:
-    """Fit the chain for `sets`. Link j has `labels[j]` (sets, tiles, TILE) and `designs[j]`, which
-    has room for the indicators of the earlier treatments.
-    """
-    first = _fit_link(designs[0], labels[0], sets, levels[0])
-    weights = _predict(designs[0].x, labels[0], sets, first, every)
-    own, table, converged = weights.own, weights.every, weights.converged
-    if every and len(levels) > 1:
-        table = np.repeat(table, prod(levels[1:]), axis=1)
-    for s, j in product(sets, range(1, len(levels))):
-        x, label, only = designs[j].x, labels[j][s : s + 1], np.zeros(1, int)
-        indicators = [(k, level) for k in range(j) for level in range(1, levels[k])]
-        place = 1 + designs[j].rank
-        for column, (k, level) in enumerate(indicators, place):
-            x[:, column] = labels[k][s] == level
-        coefficients = _fit_link(designs[j], label, only, levels[j])
-        link = _predict(x, label, only, coefficients, every=False)
-        converged[s] &= link.converged[0]
+    """Fit the chain for `sets`, from each link's `labels` (links, sets, tiles, TILE)."""
+    levels, shape = [design.classes for design in designs], labels.shape[1:]
+    own, table = (
+        scratch("own", *shape),
+        scratch("every", len(labels[0]) * every, prod(levels), *shape[1:]),
+    )
+    table[:] = 1
+    converged = np.zeros(shape[0], bool)
+    converged[sets] = True
+    for j, design in enumerate(designs):
+        out = scratch("link", *shape) if j else own
+        coefficients, sound = _fit_link(design, labels, j, sets, out)
+        converged[sets] &= sound
         with np.errstate(over="ignore"):  # the floor caps an infinite weight like any other
-            own[s] *= link.own[0]
-            for history in np.ndindex(levels[:j]) if every else ():
-                for column, (k, level) in enumerate(indicators, place):
-                    x[:, column] = history[k] == level
-                by_level = table[s].reshape(*levels[: j + 1], -1, len(x), TILE)[history]
-                by_level *= _predict(x, label, only, coefficients, every=True).every[0][:, None]
+            for s in sets if j else ():
+                own[s] *= out[s]
+        for history in np.ndindex(*levels[:j]) if every else ():
+            for column, k, level in design.indicators:
+                design.x[:, column] = history[k] == level
+            by_level = table.reshape(len(table), *levels[: j + 1], -1, *shape[1:])
+            for u, s in enumerate(sets):
+                part = by_level[s][history][None]
+                divide_by_propensity(design.x, np.zeros(1, int), coefficients[u : u + 1], part)
     return InversePropensity(own, table, converged)
 
 
-def _predict(
-    x: Floats, labels: Codes, sets: Ints, coefficients: Floats, every: bool
-) -> InversePropensity:
-    own, clipped = aligned_zeros(*labels.shape), np.zeros(len(sets))
-    table = aligned_zeros(len(own) * every, coefficients.shape[1] + 1, len(x), TILE)
-    inverse_propensity(x, labels, sets, np.nan_to_num(coefficients), own, table, clipped)
-    converged = np.zeros(len(own), bool)
-    converged[sets] = np.isfinite(coefficients).all(axis=(1, 2)) & (clipped == 0)
-    return InversePropensity(own, table, converged)
+def _fit_link(
+    design: LinkDesign, labels: Codes, link: int, sets: Ints, own: Floats
+) -> tuple[Floats, Mask]:
+    """Coefficients (sets, classes − 1, p), and whether they are sound. Fills `own` with 1/g."""
+    x, (m, others, width) = design.x, (len(sets), design.classes - 1, design.x.shape[1])
+    sums = np.zeros((m, design.classes, width))
+    class_sums(x, labels[link], sets, sums)
+    sums[..., design.indicators[:, 0]] = 0
+    people, start = sums[..., 0].sum(axis=1), discriminant(sums[..., 0], sums[..., 1:])
+    start, information = start.reshape(m, -1), np.zeros((m, others * width, others * width))
+    strides = np.full(m, np.clip(len(x) // SUBSAMPLE, 1, SUBSAMPLE))
+    if design.quadrature and others:
+        found, information = _fit_quadrature(design.quadrature, sums, start)
+        solved = np.isfinite(found).all(axis=1)
+        start[solved] = found[solved]
+        if not link:  # the quadrature knows nothing of the earlier treatments
+            strides[solved] = SCORE_ONLY
+    visited, overflows = np.full(start.shape, np.nan), np.zeros(m)
 
-
-def _fit_link(design: Columns, labels: Codes, sets: Ints, classes: int) -> Floats:
-    """Coefficients (sets, classes − 1, p)."""
-    x, others, width = design.x, classes - 1, design.x.shape[1]
-    sums = np.zeros((len(sets), classes, width))
-    class_sums(x, labels, sets, sums)
-    people = sums[..., 0].sum(axis=1)
-    stride = int(np.clip(len(x) // SUBSAMPLE, 1, SUBSAMPLE))
+    def run(some: Ints, at: Floats, stride: Ints) -> tuple[Floats, Floats]:
+        arrays = x, _UNWEIGHTED, labels[link], labels, design.indicators
+        score, found, counts = _one_pass(arrays, sets[some], at, stride, own)
+        visited[some], overflows[some], sampled = at, counts[:, 1], stride > 0
+        scale = people[some] / np.maximum(counts[:, 0], 1)
+        information[some[sampled]] = (found * scale[:, None, None])[sampled]
+        return score, information[some]
 
     def evaluate(some: Ints, at: Floats, exact: Mask) -> tuple[Floats, Floats]:
-        m = len(some)
-        score, blocks = np.zeros((m, others, width)), np.zeros((m, others, others, width, width))
-        strides, sampled = np.where(exact, 1, stride), np.zeros(m)
-        multinomial_sums(
-            x, labels, sets[some], at.reshape(score.shape), strides, score, blocks, sampled
-        )
-        blocks = symmetric(blocks) * (people[some] / np.maximum(sampled, 1)).reshape(m, 1, 1, 1, 1)
-        information = blocks.transpose(0, 1, 3, 2, 4).reshape(m, others * width, others * width)
-        return score.reshape(m, -1), symmetric(information)
+        return run(some, at, np.where(exact, 1, strides[some]))
 
-    sums[..., 1 + design.rank :] = 0  # the earlier treatments' indicators are not orthonormal
-    start = discriminant(sums[..., 0], sums[..., 1:])
-    if not others:
-        return start
-    flat = start.reshape(len(sets), others * width)
-    return maximise(evaluate, flat, forecast=True).reshape(start.shape)
+    first = np.where(strides == SCORE_ONLY, CONTRACTION, 1.0)
+    coefficients = maximise(evaluate, start, forecast=first) if others else start
+    sound = np.isfinite(coefficients).all(axis=1)
+    coefficients[~sound] = 0
+    step = coefficients - visited
+    # The smaller a class, the more its mean follows an error in g.
+    smallest = np.where(sums[..., 0] > 0, sums[..., 0], np.inf).min(axis=1)
+    allowed = LEFT_OVER * np.minimum(smallest / 1000, 1) * bool(others)
+    again = np.flatnonzero(~(np.einsum("mp,mpq,mq->m", step, information, step) < allowed))
+    run(again, coefficients[again], np.full(len(again), WEIGHTS_ONLY))
+    return coefficients.reshape(m, others, width), sound & (overflows == 0)
+
+
+def _fit_quadrature(quadrature: Quadrature, sums: Floats, start: Floats) -> tuple[Floats, Floats]:
+    """Coefficients and information from the classes' `sums` alone; NaN where the fit fails."""
+    x, weights, people = quadrature.x, quadrature.weights, sums[..., 0].sum(axis=1)
+    labels, unused = np.zeros((1, *weights.shape), np.int8), np.empty_like(weights)[None]
+    arrays = x, weights, labels, labels[None], _NO_INDICATORS
+    # The people who have no call shift the sums. To first order, each class loses its share.
+    lost = sums.sum(axis=1) - people[:, None] * np.einsum("tpi,ti->p", x, weights, dtype=float)
+    observed = (sums - sums[..., :1] / np.maximum(people, 1)[:, None, None] * lost[:, None])[:, 1:]
+    information = np.zeros((*start.shape, start.shape[1]))
+
+    def evaluate(some: Ints, at: Floats, _: Mask) -> tuple[Floats, Floats]:
+        score, found, _counts = _one_pass(arrays, 0 * some, at, 0 * some + 1, unused)
+        information[some] = people[some, None, None] * found
+        return observed[some].reshape(at.shape) + people[some, None] * score, information[some]
+
+    return maximise(evaluate, start, forecast=np.ones(len(start)), most=12), information
+
+
+def _one_pass(
+    arrays: tuple[Floats, Floats, Codes, Codes, Ints],
+    sets: Ints,
+    at: Floats,
+    strides: Ints,
+    own: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """The score, information and counts of `multinomial_sums`, with the classes side by side."""
+    (m, size), width = at.shape, arrays[0].shape[1]
+    others = size // width
+    score, blocks = np.zeros((m, others, width)), np.zeros((m, others, others, width, width))
+    counts = np.zeros((m, 2))
+    multinomial_sums(*arrays, sets, at.reshape(score.shape), strides, own, score, blocks, counts)
+    information = symmetric(blocks).transpose(0, 1, 3, 2, 4).reshape(m, size, size)
+    return score.reshape(m, size), symmetric(information), counts
 
 
 def discriminant(counts: Floats | Ints, sums: Floats) -> Floats:

@@ -18,26 +18,23 @@ SETTLED = 1e-8
 def target(
     problems: Problems,
     y: Floats,
-    every: Floats,
     coefficients: Floats,
     fluctuation: Fluctuation,
     analyses: Ints,
     signs: Floats,
-    n: Ints,
     with_curves: bool,
 ) -> Estimates:
     """Curves, if asked for, are (m, p, people and padding)."""
     m, p, tiles = len(analyses), len(signs), len(problems.x)
-    along = {Fluctuation.CLEVER: every, Fluctuation.SIGN: every[:0], Fluctuation.NONE: every[:0]}[
-        fluctuation
-    ]
+    along = problems.every if fluctuation is Fluctuation.CLEVER else problems.every[:0]
+    n = problems.people[analyses]
     plug_in, no_curves = np.full((m, p), np.nan), np.empty((0, p, tiles, TILE), np.float32)
     sums, products = np.zeros((m, p, 3)), np.zeros((m, p, p))
 
     def sum_at(some: Ints, epsilon: Floats, curves: Floats = no_curves) -> None:
         chosen, found = analyses[some], (np.zeros_like(sums[some]), np.zeros_like(products[some]))
         fluctuation_sums(
-            *problems.pairs.take(chosen).arrays,
+            *problems.averaged.take(chosen).arrays,
             *(problems.x, y, problems.inverse, along, problems.caps[chosen], coefficients[chosen]),
             *(signs, epsilon, *found, curves),
         )

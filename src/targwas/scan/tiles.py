@@ -14,15 +14,12 @@ def tile_count(people: int) -> int:
     return -(-people // TILE)
 
 
-def tile_codes(codes: Codes, present: Mask) -> Codes:
-    """(m, N) → (m, tiles, TILE), `MISSING` for the people not `present` and in the padding."""
-    m, people = codes.shape
-    tiled = np.empty((m, tile_count(people) * TILE), np.int8)
-    tiled[:, people:] = MISSING
-    np.bitwise_or(
-        codes, present.view(np.int8) - np.int8(1), out=tiled[:, :people]
-    )  # −1 is all ones
-    return tiled.reshape(m, -1, TILE)
+def tile_codes(codes: Codes, present: Mask, out: Codes) -> Codes:
+    """(m, N) → `out` (m, tiles, TILE), `MISSING` for those not `present` and in the padding."""
+    rows, people = out.reshape(len(out), -1), len(present)
+    rows[:, people:] = MISSING
+    np.bitwise_or(codes, present.view(np.int8) - np.int8(1), out=rows[:, :people])  # −1 is all ones
+    return out
 
 
 def aligned_zeros(*shape: int) -> Floats:
@@ -31,6 +28,22 @@ def aligned_zeros(*shape: int) -> Floats:
     spare = np.zeros(size + 16, np.float32)
     start = -spare.ctypes.data % 64 // 4
     return spare[start : start + size].reshape(shape)
+
+
+class Scratch:
+    """Large float32 arrays by name, which serve batch after batch. Fresh memory is slow."""
+
+    def __init__(self) -> None:
+        self._arrays: dict[str, Floats] = {}
+
+    def __call__(self, name: str, *shape: int) -> Floats:
+        if name not in self._arrays or len(self._arrays[name]) < prod(shape):
+            self._arrays[name] = aligned_zeros(prod(shape))
+        return self._arrays[name][: prod(shape)].reshape(shape)
+
+    def codes(self, name: str, *shape: int) -> Codes:
+        """The same for int8, where the last length is a tile's."""
+        return self(name, prod(shape) // 4).view(np.int8).reshape(shape)
 
 
 def empty_columns(tiles: int, width: int) -> Floats:

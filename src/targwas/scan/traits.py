@@ -25,8 +25,10 @@ class Traits:
 
     `x` holds Q's columns in tiles, of which `width` were given.
     A continuous one is `centre + scale * y`; `y` is empty for binary ones, and `start` then holds
-    the intercept and slopes of the model without treatments, or a guess at them. `flat` counts the
-    directions in which the columns hardly vary among a trait's people.
+    the intercept and slopes of the model without treatments, or a guess at them; `curvature` is the
+    covariance of x under that model's weights. `flat` counts the directions in which the columns
+    hardly vary among a trait's people. Where missing outcomes are weighted for, there is one trait,
+    and `measurement` is the binary trait of having it.
     """
 
     x: Floats
@@ -36,9 +38,11 @@ class Traits:
     centre: Floats
     scale: Floats
     start: Floats
+    curvature: Floats | None
     patterns: Patterns
     rank: Ints
     flat: Ints
+    measurement: "Traits | None" = None
 
     @property
     def binary(self) -> bool:
@@ -77,7 +81,7 @@ def prepare_traits(
     sums, squares = np.zeros((len(distinct), 1, width)), np.zeros((len(distinct), width, width))
     design_sums(*alone.take(distinct).arrays, columns.x, sums, squares)
     spread = column_spread(counts[distinct, 0], sums[:, 0], symmetric(squares))[place]
-    start = np.zeros((count, 1 + width))
+    start, curvature = np.zeros((count, 1 + width)), None
     if binary:
         by_class = np.zeros((count, 2, width))
         class_sums(columns.x, status, alone.traits, by_class)
@@ -85,5 +89,8 @@ def prepare_traits(
     if binary and many_variants:  # a better start pays only if it serves many fits
         start, information = fit_logistic(alone, columns.x, counts, cases, start)
         start[information[:, 0, 0] < 1] = np.nan  # next to no information: float32 will not do
+        relative = information / np.maximum(information[:, :1, :1], 1e-30)
+        curvature = relative[:, 1:, 1:] - relative[:, 1:, :1] * relative[:, :1, 1:]
     rank, flat = (spread > DAMPING).sum(axis=1), (spread < SEPARATED).sum(axis=1)
-    return Traits(columns.x, columns.width, status, y, centre, scale, start, patterns, rank, flat)
+    shared = start, curvature, patterns, rank, flat
+    return Traits(columns.x, columns.width, status, y, centre, scale, *shared)

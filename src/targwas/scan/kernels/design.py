@@ -6,7 +6,17 @@ Their first arguments are `Pairs.arrays`. Each adds to the arrays at the end of 
 import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints
-from targwas.scan.kernels.lanes import TILE, ZERO, analysed_cells, gram, indicator, kernel, project
+from targwas.scan.kernels.lanes import (
+    TILE,
+    ZERO,
+    analysed_cells,
+    gram,
+    indicator,
+    kernel,
+    prefetch_next,
+    project,
+    scratch_rows,
+)
 
 #: Past this share of missing calls in a tile, summing the others is quicker than taking them away.
 FEW_UNCALLED = 0.03
@@ -19,6 +29,7 @@ def count_cells(
     for u in range(len(sets)):
         for t in range(cells.shape[1]):
             cell, state = cells[sets[u], t], status[traits[u], t]
+            prefetch_next(cell)
             for a in range(counts.shape[1]):
                 people = ill = np.int16(0)  # narrow, for more people an instruction
                 for i in range(TILE):
@@ -30,6 +41,21 @@ def count_cells(
 
 
 @kernel
+def column_sums(
+    cells: Codes, status: Codes, sets: Ints, traits: Ints, x: Floats, sums: Floats
+) -> None:
+    """Σx over all who are analysed (m, p)."""
+    analysed = scratch_rows(1)[0]
+    for t in range(len(x)):
+        for u in range(len(sets)):
+            cell, state = cells[sets[u], t], status[traits[u], t]
+            prefetch_next(cell)
+            for i in range(TILE):
+                analysed[i] = indicator((cell[i] | state[i]) >= 0)
+            project(x[t], analysed, x.shape[1], sums[u])
+
+
+@kernel
 def design_sums(
     cells: Codes, status: Codes, sets: Ints, traits: Ints, x: Floats, sums: Floats, squares: Floats
 ) -> None:
@@ -37,8 +63,8 @@ def design_sums(
 
     Few calls are missing as a rule, so Σxxᵀ is that of the trait's people, less those few.
     """
-    code, weights = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
-    scratch, uncalled = np.empty(TILE, np.float32), np.empty(TILE, np.uint8)
+    code, weights = scratch_rows(1)[0], scratch_rows(1)[0]
+    scratch, uncalled = scratch_rows(1)[0], np.empty(TILE, np.uint8)
     of_trait = np.empty(squares.shape[1:])
     for t in range(len(x)):
         summed = -1
@@ -97,11 +123,12 @@ def weight_sums(
     sums: Floats,
 ) -> None:
     """With w = min(1/g, cap), in each cell: Σw … Σw⁴ and the people capped (m, K, 5), and Σwx."""
-    code, weights = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    code, weights = scratch_rows(1)[0], scratch_rows(1)[0]
     for t in range(len(x)):
         for u in range(len(sets)):
             analysed_cells(cells[sets[u], t], status[traits[u], t], code)
             own = inverse[sets[u], t]
+            prefetch_next(own)
             for a in range(caps.shape[1]):
                 cell, cap = np.float32(a), np.float32(caps[u, a])
                 first = second = third = fourth = capped = ZERO

@@ -8,7 +8,10 @@ grow with the cohort. Columns come in multiples of four, to load each person's v
 from typing import Any
 
 import numpy as np
-from numba import njit
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from targwas.arrays import Codes, Floats
 
@@ -18,6 +21,34 @@ ZERO, ONE = np.float32(0), np.float32(1)
 # Not the whole of fast-math: a failed fit must still show as NaN or infinity.
 _FLAGS: Any = {"reassoc", "contract", "arcp", "nsz"}
 kernel = njit(cache=True, fastmath=_FLAGS, error_model="numpy")
+
+
+@kernel
+def scratch_rows(count: int) -> Floats:
+    """Room (count, TILE) that starts on a cache line."""
+    spare = np.empty(count * TILE + 16, np.float32)
+    start = (64 - np.int64(spare.ctypes.data % 64)) // 4
+    return spare[start : start + count * TILE].reshape(count, TILE)
+
+
+@intrinsic
+def prefetch_next(_: Any, tile: Any) -> Any:
+    """Ask the CPU for the tile after this one in memory. Past an array's end that does no harm.
+
+    The kernels take one tile of each variant in turn, which the CPU cannot foresee.
+    """
+    size = TILE * tile.dtype.bitwidth // 8
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(tile)(context, builder, arguments[0]).data
+        start, word = builder.bitcast(data, cgutils.voidptr_t), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [start.type, word, word, word])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in range(size, 2 * size, 64):  # for reading, into the second cache, as data
+            builder.call(prefetch, [builder.gep(start, [word(offset)]), word(0), word(2), word(1)])
+        return context.get_dummy_value()
+
+    return types.void(tile), emit
 
 
 @kernel
@@ -31,10 +62,11 @@ def exp(x: np.float32) -> np.float32:
     """eˣ to 2e-7, as a polynomial that the compiler can vectorise; |x| is clipped to 80."""
     power = min(max(x, np.float32(-80)), np.float32(80)) * np.float32(1.4426950408889634)
     whole = np.rint(power)
-    f = (power - whole) * np.float32(0.6931471805599453)
-    series = np.float32(1 / 120) + f * np.float32(1 / 720)
-    series = np.float32(1 / 6) + f * (np.float32(1 / 24) + f * series)
-    series = ONE + f * (ONE + f * (np.float32(0.5) + f * series))
+    f = power - whole
+    square = f * f  # the best fit of the fifth degree to 2ᶠ, in Estrin's order
+    series = np.float32(0.00967151266) + f * np.float32(0.00132647269)
+    series = (np.float32(0.240222421) + f * np.float32(0.0555073374)) + square * series
+    series = (ONE + f * np.float32(0.693146978)) + square * series
     return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
@@ -81,8 +113,9 @@ def gram(x: Floats, weights: Floats, scratch: Floats, total: Floats) -> None:
 @kernel
 def analysed_cells(cells: Codes, status: Codes, out: Floats) -> None:
     """Each person's cell, or −1 if their treatment or their outcome (`status` < 0) is missing."""
+    prefetch_next(cells)
     for i in range(TILE):
-        out[i] = np.float32(cells[i]) if status[i] >= 0 else -ONE
+        out[i] = np.float32(np.int32(np.int8(cells[i] | (status[i] >> 7))))  # −1 is all ones
 
 
 @kernel

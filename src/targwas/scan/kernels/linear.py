@@ -17,7 +17,9 @@ from targwas.scan.kernels.lanes import (
     combine,
     indicator,
     kernel,
+    prefetch_next,
     project,
+    scratch_rows,
 )
 
 
@@ -27,10 +29,11 @@ def response_sums(
 ) -> None:
     """Σy in each cell, then Σxy: (m, K + p)."""
     k = sums.shape[1] - x.shape[1]
-    code, kept = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    code, kept = scratch_rows(1)[0], scratch_rows(1)[0]
     for t in range(len(x)):
         for u in range(len(sets)):
             cell, values = cells[sets[u], t], y[traits[u], t]
+            prefetch_next(cell)
             for i in range(TILE):  # y is 0 already where `status` is missing
                 value = values[i]
                 code[i] = np.float32(cell[i])
@@ -58,12 +61,13 @@ def residual_sums(
     sums: Floats,
 ) -> None:
     """Σwr, Σw²r, Σw²r², Σr², Σr³ and Σr⁴ in each cell: (m, K, 6)."""
-    code, linear = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    code, linear = scratch_rows(1)[0], scratch_rows(1)[0]
     for t in range(len(x)):
         for u in range(len(sets)):
             analysed_cells(cells[sets[u], t], status[traits[u], t], code)
             combine(x[t], coefficients[u, caps.shape[1] :], linear)
             own, values = inverse[sets[u], t], y[traits[u], t]
+            prefetch_next(own)
             for a in range(caps.shape[1]):
                 cell, cap = np.float32(a), np.float32(caps[u, a])
                 intercept = np.float32(coefficients[u, a])
@@ -95,8 +99,8 @@ def residual_histogram(
     histogram: Floats,
 ) -> None:
     """The count, sum and squares of the residuals times their cell's `shrink`, by pool and bin."""
-    code, residual = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
-    factor, first = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    code, residual = scratch_rows(1)[0], scratch_rows(1)[0]
+    factor, first = scratch_rows(1)[0], scratch_rows(1)[0]
     places, k = np.empty(TILE, np.uint32), pool.shape[1]
     for u in range(len(sets)):
         # Neighbours go to different copies, so that one addition need not wait for the last.

@@ -5,19 +5,23 @@ Their first arguments are `Pairs.arrays`. Each adds to the arrays at the end of 
 
 import numpy as np
 
-from targwas.arrays import Codes, Floats, Ints
+from targwas.arrays import Codes, Floats, Ints, Mask
 from targwas.scan.kernels.lanes import (
+    ONE,
     TILE,
     ZERO,
     add_by_cell,
     analysed_cells,
     combine,
+    exp,
     gram,
     indicator,
     keep_cell,
     kernel,
+    prefetch_next,
     project,
     risks,
+    scratch_rows,
 )
 
 
@@ -29,15 +33,18 @@ def logistic_sums(
     traits: Ints,
     x: Floats,
     coefficients: Floats,
+    exact: Mask,
     score: Floats,
     totals: Floats,
     sums: Floats,
     squares: Floats,
 ) -> None:
-    """The score (m, K + p); Σv (m, K) and Σvx (m, K, p) in each cell; Σvxxᵀ's lower triangle."""
+    """The score (m, K + p); Σv (m, K) and Σvx (m, K, p) in each cell; and, for the analyses that
+    are `exact`, Σvxxᵀ's lower triangle.
+    """
     k = totals.shape[1]
-    code, residual = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
-    variance, scratch = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    code, residual = scratch_rows(1)[0], scratch_rows(1)[0]
+    variance, scratch = scratch_rows(1)[0], scratch_rows(1)[0]
     for t in range(len(x)):
         for u in range(len(sets)):
             state = status[traits[u], t]
@@ -50,11 +57,48 @@ def logistic_sums(
                 residual[i] = analysed * (complement if state[i] > 0 else -risk)
                 variance[i] = analysed * risk * complement
             project(x[t], residual, x.shape[1], score[u, k:])
-            gram(x[t], variance, scratch, squares[u])
+            if exact[u]:
+                gram(x[t], variance, scratch, squares[u])
             for a in range(k):
                 score[u, a] += keep_cell(code, a, residual, scratch)
                 totals[u, a] += keep_cell(code, a, variance, scratch)
                 project(x[t], scratch, x.shape[1], sums[u, a])
+
+
+@kernel
+def weigh_measured(
+    cells: Codes,
+    status: Codes,
+    sets: Ints,
+    traits: Ints,
+    x: Floats,
+    coefficients: Floats,
+    inverse: Floats,
+    every: Floats,
+    own_out: Floats,
+    every_out: Floats,
+) -> None:
+    """With `status` 1 for those measured, and π their chance of it: Δ/(gπ) of each person's cell,
+    and, unless `every` is empty, 1/(gπ) of every cell. These are not added, but written.
+    """
+    k = coefficients.shape[1] - x.shape[1]
+    code, linear = scratch_rows(1)[0], scratch_rows(1)[0]
+    for t in range(len(x)):
+        for u in range(len(sets)):
+            s, state = sets[u], status[traits[u], t]
+            own, out = inverse[s, t], own_out[s, t]
+            prefetch_next(own)
+            prefetch_next(out)
+            analysed_cells(cells[s, t], state, code)
+            combine(x[t], coefficients[u, k:], linear)
+            for a in range(k if len(every) else 0):
+                intercept = np.float32(coefficients[u, a])
+                for i in range(TILE):
+                    every_out[s, a, t, i] = every[s, a, t, i] * (ONE + exp(-linear[i] - intercept))
+            add_by_cell(code, coefficients[u, :k], linear)
+            for i in range(TILE):
+                weight = min(own[i] * (ONE + exp(-linear[i])), np.float32(1e30))
+                out[i] = weight * indicator(state[i] > 0)
 
 
 @kernel
@@ -74,15 +118,16 @@ def risk_sums(
     """For each cell a, with q = Q(a, x):
 
     `everyone` (m, K, 3): Σq, Σ(1 − q) and Σv over all who are analysed.
-    `members` (m, K, 7): Σwv … Σw⁴v, Σwr, Σw²r² and Σr² over the cell.
+    `members` (m, K, 7): Σwv … Σw⁴v, Σwr, Σw²r² and Σr² over the cell's people who have a weight.
     `gradients` (m, K, 2, p): Σvx over all, and Σwvx over the cell.
     """
     k = caps.shape[1]
-    code, linear = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
-    variance, residual = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    code, linear = scratch_rows(1)[0], scratch_rows(1)[0]
+    variance, residual = scratch_rows(1)[0], scratch_rows(1)[0]
     for t in range(len(x)):
         for u in range(len(sets)):
             state, own = status[traits[u], t], inverse[sets[u], t]
+            prefetch_next(own)
             analysed_cells(cells[sets[u], t], state, code)
             combine(x[t], coefficients[u, k:], linear)
             for a in range(k):
@@ -119,7 +164,7 @@ def _member_sums(
     """Adds a tile to one cell's `members`, and leaves wv in `variance`."""
     first = second = third = fourth = weighted = squares = plain = ZERO
     for i in range(TILE):
-        member = indicator(code[i] == np.float32(a))
+        member = indicator((code[i] == np.float32(a)) & (own[i] > 0))
         w, r = member * min(own[i], cap), residual[i]
         variance[i] = term = w * variance[i]
         first += term

@@ -15,33 +15,25 @@ from targwas.scan.kernels.lanes import (
     gram,
     indicator,
     kernel,
+    prefetch_next,
     project,
+    scratch_rows,
 )
 
 #: `exp` clips at e⁸⁰, so a total of odds beyond this may be wrong.
 CLIPPED = np.float32(1e34)
-
-
-@kernel
-def _odds(x: Floats, coefficients: Floats, odds: Floats, total: Floats) -> None:
-    """Each other class's odds against class 0 (classes − 1, TILE), and 1 plus their sum."""
-    for i in range(TILE):
-        total[i] = ONE
-    for c in range(len(odds)):
-        row = odds[c]
-        combine(x, coefficients[c], row)
-        for i in range(TILE):
-            row[i] = value = exp(row[i])
-            total[i] += value
+#: A stride that asks for the score without the information, and one that asks for neither.
+SCORE_ONLY, WEIGHTS_ONLY = 0, -1
 
 
 @kernel
 def class_sums(x: Floats, labels: Codes, sets: Ints, sums: Floats) -> None:
     """sums (m, classes, p) += the columns' sums over each class."""
-    member = np.empty(TILE, np.float32)
+    member = scratch_rows(1)[0]
     for t in range(len(x)):
         for u in range(len(sets)):
             label = labels[sets[u], t]
+            prefetch_next(label)
             for c in range(sums.shape[1]):
                 for i in range(TILE):
                     member[i] = indicator(label[i] == np.int8(c))
@@ -51,78 +43,157 @@ def class_sums(x: Floats, labels: Codes, sets: Ints, sums: Floats) -> None:
 @kernel
 def multinomial_sums(
     x: Floats,
+    weights: Floats,
     labels: Codes,
+    earlier: Codes,
+    indicators: Ints,
     sets: Ints,
     coefficients: Floats,
     strides: Ints,
+    own: Floats,
     score: Floats,
     information: Floats,
-    sampled: Floats,
+    counts: Floats,
 ) -> None:
-    """The score (m, classes − 1, p) over all tiles, and over every `strides[u]`-th tile the lower
-    triangles of the information's blocks (m, classes − 1, classes − 1, p, p) and the people.
+    """One pass at `coefficients` (m, classes − 1, p), with people's `weights` unless it is empty.
+
+    Each row of `indicators` names a column of x, and one of the `earlier` treatments and a level
+    to fill it from. `own` (sets, tiles, TILE) gets 1/g of each person's class. The pass adds to the
+    score (m, classes − 1, p) and, over every `strides[u]`-th tile, to the lower triangles of the
+    information's blocks (m, classes − 1, classes − 1, p, p). `counts` (m, 2) gets the people in
+    those tiles, and the odds that overflowed.
     """
     others = coefficients.shape[1]
-    odds = np.empty((others, TILE), np.float32)
-    scale, vector = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
-    scratch = np.empty(TILE, np.float32)
+    rows, spare = scratch_rows(others), scratch_rows(2)
+    first, second = spare[0], spare[1]
     for t in range(len(x)):
+        tile = x[t]
         for u in range(len(sets)):
-            label = labels[sets[u], t]
-            _odds(x[t], coefficients[u], odds, scale)
-            for i in range(TILE):
-                scale[i] = indicator(label[i] >= 0) / scale[i]
-            for c in range(others):
+            s = sets[u]
+            label = labels[s, t]
+            prefetch_next(label)
+            prefetch_next(own[s, t])
+            for k in range(len(indicators)):
+                column, level = tile[indicators[k, 0]], np.int8(indicators[k, 2])
+                codes = earlier[indicators[k, 1], s, t]
                 for i in range(TILE):
-                    vector[i] = indicator(label[i] == np.int8(c + 1)) - odds[c, i] * scale[i]
-                project(x[t], vector, x.shape[1], score[u, c])
-            if t % strides[u]:
-                continue
-            people = ZERO
-            for i in range(TILE):
-                people += indicator(label[i] >= 0)
-            sampled[u] += people
+                    column[i] = indicator(codes[i] == level)
             for c in range(others):
-                for d in range(c + 1):
-                    same = indicator(c == d)
+                combine(tile, coefficients[u, c], rows[c])
+            if others == 2:
+                counts[u, 1] += _three_classes(rows[0], rows[1], label, own[s, t])
+            elif others == 1:
+                counts[u, 1] += _two_classes(rows[0], label, own[s, t])
+            else:
+                counts[u, 1] += _any_classes(rows, label, own[s, t], first, second)
+            if strides[u] == WEIGHTS_ONLY:
+                continue
+            if strides[u] != SCORE_ONLY and t % strides[u] == 0:
+                counts[u, 0] += _add_information(
+                    tile, weights[t : t + 1], rows, label, first, second, information[u]
+                )
+            for c in range(others):
+                row = rows[c]
+                if len(weights):
                     for i in range(TILE):
-                        vector[i] = odds[c, i] * scale[i] * (same - odds[d, i] * scale[i])
-                    gram(x[t], vector, scratch, information[u, c, d])
+                        row[i] *= weights[t, i]
+                project(tile, row, len(tile), score[u, c])
 
 
 @kernel
-def inverse_propensity(
+def _two_classes(row: Floats, label: Codes, own: Floats) -> np.float32:
+    """`_any_classes` for a binary exposure, in one loop."""
+    overflows = ZERO
+    for i in range(TILE):
+        odds, code = exp(row[i]), np.float32(label[i])
+        total = ONE + odds
+        row[i] = (ONE if code > ZERO else -odds if code == ZERO else ZERO) / total
+        own[i] = total / (odds if code > ZERO else ONE)
+        overflows += ONE if total > CLIPPED else ZERO
+    return overflows
+
+
+@kernel
+def _three_classes(first: Floats, second: Floats, label: Codes, own: Floats) -> np.float32:
+    """`_any_classes` for a genotype, in one loop."""
+    overflows = ZERO
+    for i in range(TILE):
+        one, two, code = exp(first[i]), exp(second[i]), np.float32(label[i])
+        total = ONE + one + two
+        scale = (ONE if code >= ZERO else ZERO) / total
+        first[i] = (ONE if code == ONE else ZERO) - one * scale
+        second[i] = (ONE if code > ONE else ZERO) - two * scale
+        own[i] = total / (two if code > ONE else one if code == ONE else ONE)
+        overflows += ONE if total > CLIPPED else ZERO
+    return overflows
+
+
+@kernel
+def _any_classes(rows: Floats, label: Codes, own: Floats, total: Floats, chosen: Floats) -> float:
+    """Turn each class's logits into its residuals 1{class} − g, and count the overflows."""
+    for i in range(TILE):
+        total[i], chosen[i] = ONE, indicator(label[i] <= 0)
+    for c in range(len(rows)):
+        row = rows[c]
+        for i in range(TILE):
+            row[i] = odds = exp(row[i])
+            total[i] += odds
+            chosen[i] += indicator(label[i] == np.int8(c + 1)) * odds
+    overflows = ZERO
+    for i in range(TILE):
+        overflows += indicator(total[i] > CLIPPED)
+        own[i] = total[i] / chosen[i]
+        total[i] = indicator(label[i] >= 0) / total[i]
+    for c in range(len(rows)):
+        row = rows[c]
+        for i in range(TILE):
+            row[i] = indicator(label[i] == np.int8(c + 1)) - row[i] * total[i]
+    return float(overflows)
+
+
+@kernel
+def _add_information(
     x: Floats,
-    labels: Codes,
-    sets: Ints,
-    coefficients: Floats,
-    own: Floats,
-    every: Floats,
-    clipped: Floats,
-) -> None:
-    """1/g: of each person's class into `own` (sets, tiles, TILE), and, unless it is empty, of every
-    class into `every` (sets, classes, tiles, TILE). `clipped` (m,) counts odds that overflowed.
-    """
-    odds = np.empty((coefficients.shape[1], TILE), np.float32)
-    total, chosen = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    weights: Floats,
+    residuals: Floats,
+    label: Codes,
+    vector: Floats,
+    scratch: Floats,
+    information: Floats,
+) -> np.float32:
+    """Adds one tile's share, and returns its people."""
+    for c in range(len(residuals)):
+        for d in range(c + 1):
+            same = indicator(c == d)
+            for i in range(TILE):
+                g = indicator(label[i] == np.int8(c + 1)) - residuals[c, i]
+                vector[i] = g * (same - indicator(label[i] == np.int8(d + 1)) + residuals[d, i])
+            if len(weights):
+                for i in range(TILE):
+                    vector[i] *= weights[0, i]
+            gram(x, vector, scratch, information[c, d])
+    people = ZERO
+    for i in range(TILE):
+        people += indicator(label[i] >= 0)
+    return people
+
+
+@kernel
+def divide_by_propensity(x: Floats, sets: Ints, coefficients: Floats, table: Floats) -> None:
+    """Divide `table` (sets, classes, ·, tiles, TILE) by each class's g."""
+    odds, total = scratch_rows(coefficients.shape[1] + 1), scratch_rows(1)[0]
+    odds[0] = 1
     for t in range(len(x)):
         for u in range(len(sets)):
-            s = sets[u]
-            label, out = labels[s, t], own[s, t]
-            _odds(x[t], coefficients[u], odds, total)
-            overflows = ZERO
-            for i in range(TILE):
-                chosen[i] = indicator(label[i] <= 0)
-                overflows += indicator(total[i] > CLIPPED)
-            clipped[u] += overflows
+            total[:] = 1
+            for c in range(1, len(odds)):
+                row = odds[c]
+                combine(x[t], coefficients[u, c - 1], row)
+                for i in range(TILE):
+                    row[i] = value = exp(row[i])
+                    total[i] += value
             for c in range(len(odds)):
-                for i in range(TILE):
-                    chosen[i] += indicator(label[i] == np.int8(c + 1)) * odds[c, i]
-            for i in range(TILE):
-                out[i] = total[i] / chosen[i]
-            if len(every):
-                for i in range(TILE):
-                    every[s, 0, t, i] = total[i]
-                for c in range(len(odds)):
+                for later in range(table.shape[2]):
+                    out = table[sets[u], c, later, t]
                     for i in range(TILE):
-                        every[s, c + 1, t, i] = total[i] / odds[c, i]
+                        out[i] *= total[i] / odds[c, i]

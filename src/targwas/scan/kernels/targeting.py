@@ -11,7 +11,9 @@ from targwas.scan.kernels.lanes import (
     combine,
     indicator,
     kernel,
+    prefetch_next,
     risks,
+    scratch_rows,
 )
 
 
@@ -40,13 +42,14 @@ def fluctuation_sums(
     centred. Unless it is empty, `curves` (m, P, tiles, TILE) gets that D.
     """
     k, binary = caps.shape[1], len(y) == 0
-    code, linear = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
-    covariate, fitted = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
-    slope, outcome = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
-    curve = np.empty((len(signs), TILE), np.float32)
+    code, linear = scratch_rows(1)[0], scratch_rows(1)[0]
+    covariate, fitted = scratch_rows(1)[0], scratch_rows(1)[0]
+    slope, outcome = scratch_rows(1)[0], scratch_rows(1)[0]
+    curve = scratch_rows(len(signs))
     for t in range(len(x)):
         for u in range(len(sets)):
             state, own = status[traits[u], t], inverse[sets[u], t]
+            prefetch_next(own)
             analysed_cells(cells[sets[u], t], state, code)
             combine(x[t], coefficients[u, k:], linear)
             if binary:
