@@ -12,13 +12,19 @@ from targwas.formats.genotypes.reader import read_samples, read_variants
 from targwas.formats.tables.trait_file import TraitFile, write_trait_file
 from targwas.pipeline.pca.components import compute_components
 from targwas.pipeline.pca.files import PcaOutputs
+from targwas.pipeline.pca.structure import write_structure
 from targwas.pipeline.pca.variants import SiteLists, prune_variants
 
 
-def prune(prefix: Path, folder: Path, config: PcaConfig) -> None:
-    """QC, prune and pack, into `folder`. The cohort keeps the order of the .fam."""
+def prune(prefix: Path, folder: Path, config: PcaConfig, *, as_plink: bool = False) -> None:
+    """QC, prune and pack, into `folder`. The cohort keeps the order of the .fam.
+
+    `as_plink` takes no account of ancestry or inbreeding.
+    """
     file = GenotypeFile(*(f"{prefix}.{ending}" for ending in ("bed", "bim", "fam")))
     write_trait_file(folder / "traits.parquet", read_samples(file).people, [])
+    if as_plink:
+        write_structure(folder / "structure.npz", None)
     prune_variants(
         file,
         read_variants(file),
@@ -27,6 +33,7 @@ def prune(prefix: Path, folder: Path, config: PcaConfig) -> None:
         folder / "pruned.quads",
         config=config,
         lists=SiteLists(),
+        structure_file=folder / "structure.npz" if as_plink else None,
     )
 
 

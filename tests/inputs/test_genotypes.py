@@ -1,4 +1,5 @@
 import gzip
+import json
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +27,7 @@ from targwas.formats.genotypes.variants import (
     write_variant_table,
 )
 from targwas.formats.people import People
+from targwas.pipeline.inputs.variants import write_autosomes
 from tests.inputs.files import all_calls, ids_for, write, write_bed, write_bgen, write_pgen
 
 WRITERS = [write_bed, write_pgen, write_bgen]
@@ -175,6 +177,54 @@ def test_every_variant_of_a_scan_has_a_name_of_its_own_by_which_it_is_found(tmp_
         "rs5,rs6",
     ]
     assert find_variants([table], table["name"].tolist()).index.tolist() == list(range(9))
+
+
+def test_a_deletions_name_does_not_find_the_insertion(tmp_path):
+    sites = [("1", ".", 100, "A", "AT"), ("1", ".", 200, "C", "G")]
+    table = read_variants(write_pgen(tmp_path / "g", CALLS[:2], sites=sites))
+    assert find_variants([table], ["1:100:A:AT", "1:200:G:C"]).index.tolist() == [0, 1]
+    with pytest.raises(InputError, match="They have '1:100:A:AT', with the alleles the other way"):
+        find_variants([table], ["1:100:AT:A"])
+    # A .bim does not say which allele is the reference, unless its ID does.
+    table = read_variants(write_bed(tmp_path / "b", CALLS[:2], sites=sites))
+    assert find_variants([table], ["1:100:AT:A"]).index.tolist() == [0]
+    sites[0] = ("1", "chr1:100:A:AT", 100, "AT", "A")
+    with pytest.raises(InputError, match="other way round"):
+        find_variants(
+            [read_variants(write_bed(tmp_path / "c", CALLS[:2], sites=sites))], ["1:100:AT:A"]
+        )
+
+
+def test_a_bim_may_lack_the_centimorgans_but_not_an_allele(tmp_path):
+    file = write_bed(tmp_path / "g", CALLS[:2])
+    whole = read_variants(file)
+    write(Path(file.variants), "1 rs0 100 C T\n1 rs1 200 C T\n")
+    assert read_variants(file).equals(whole)
+    for faulty in ("1 rs0 0 100 C\n1 rs1 0 200 C\n", "1 rs0 100 C T\n1 rs1 0 200 C T\n"):
+        write(Path(file.variants), faulty)
+        with pytest.raises(InputError, match=r"g.bim, line \d"):
+            read_variants(file)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "autosomes", "names"),
+    [
+        ("22 23 26", None, "22 X MT"),
+        ("23 26 29 X", None, "23 26 29 X"),
+        ("23 25", 25, "23 25"),
+        ("18 19 20", 18, "18 X Y"),
+    ],
+)
+def test_what_a_chromosomes_number_means_depends_on_the_species(
+    tmp_path, numbers, autosomes, names
+):
+    sites = [(number, f"v{number}", 5, "T", "C") for number in numbers.split()]
+    files = [write_bed(tmp_path / site[0], CALLS[:1], sites=[site]) for site in sites]
+    write_autosomes(files, tmp_path / "count")
+    count = autosomes or json.loads((tmp_path / "count").read_text())["autosomes"]
+    apart = [read_variants(replace(file, autosomes=count))["chromosome"][0] for file in files]
+    one = replace(write_bed(tmp_path / "g", CALLS[: len(sites)], sites=sites), autosomes=autosomes)
+    assert apart == read_variants(one)["chromosome"].tolist() == names.split()
 
 
 def test_a_stored_variant_table_is_read_in_parts(tmp_path):
