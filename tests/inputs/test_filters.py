@@ -134,6 +134,9 @@ SITES = [
         ("chr1:101-300\nchrX:1,000-2,000", [1, 2, 3]),
         ("chrom,start,end\n01,1e+02,2e+02\nscaffold_7;1;50;a gene", [0, 1, 4]),
         ("1\t300", [2]),
+        ("1 250 350 CAT 0 +", [2]),
+        ("X\t100\t200,000\n1:1e2-2e2", [0, 1, 3]),
+        ("1\t100\trs5\tA\tG\t.", [4]),
         ("1 rs1 0 100 G A", [0]),
         ("", []),
     ],
@@ -144,9 +147,12 @@ def test_a_list_names_variants_as_people_write_them(tmp_path, text, rows):
     assert np.flatnonzero(listed.holds(variants)).tolist() == rows
 
 
-def test_a_region_that_runs_backwards_is_refused(tmp_path):
-    with pytest.raises(InputError, match="line 2: the region '1 9 5' ends before it starts"):
-        read_variant_list(write(tmp_path / "list", "rs1\n1 9 5\n"))
+@pytest.mark.parametrize(
+    "line", ["1 9 5", "1 NA 5", "1\t\t500\tname", "1\t\t500", "1 1.000 2.000", "chr1:5-", "X,5,end"]
+)
+def test_a_faulty_region_is_refused(tmp_path, line):
+    with pytest.raises(InputError, match=r"line 2: the region .* (ends before|not a whole number)"):
+        read_variant_list(write(tmp_path / "list", f"rs1\n{line}\n"))
 
 
 @pytest.fixture

@@ -18,12 +18,10 @@ from targwas.formats.regions import Region, inside
 from targwas.formats.text import line_blocks
 from targwas.formats.wording import quoted
 
-_NUMBER = r"(\d{1,12}(?:\.\d+)?(?:[eE]\+?0?\d)?)"
-_GROUPED = r"(\d{1,3}(?:,\d{3})+|\d{1,12})"
-_GAP = r"[ \t,;]+"
-_SPAN = rf"^([^\s:]+):{_GROUPED}[-–]{_GROUPED}(?:\s.*)?$"
-_COLUMNS = rf"^([^\s:,;]+){_GAP}{_NUMBER}(?:{_GAP}{_NUMBER}(?:{_GAP}.*)?)?$"
+_NUMBER = re.compile(r"\d{1,12}(\.0)?|\d{1,3}(,\d{3})+|\d(\.\d+)?[eE]\+?0?\d", re.ASCII)
+_SPAN = r"^([^\s:]+):(\d[\d.,eE+]*)[-–]([^\s:]*)(?:\s.*)?$"
 _CHROMOSOME = re.compile(r"(chr)?(\d{1,3}|X|Y|XY|MT?|PAR[12])", re.IGNORECASE)
+_ALLELES = re.compile(r"[ACGTN]+", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -50,31 +48,55 @@ def read_variant_list(
         lines = pc.split_pattern(pa.array([block[:-1]], pa.string()), "\n").flatten()
         lines = pc.utf8_trim(pc.replace_substring(lines, '"', ""), " \t,;\xa0")
         is_name = ~np.asarray(pc.starts_with(lines, "#"))
-        shaped = np.asarray(pc.match_substring_regex(lines, f"{_SPAN}|{_COLUMNS}"))
-        for at in np.flatnonzero(shaped & is_name).tolist():
-            if region := _region(lines[at].as_py(), offset, autosomes, contigs):
-                if region.start > region.end:
-                    raise InputError(
-                        f"{path}, line {seen + at + 1}: the region {quoted(lines[at])} ends before "
-                        "it starts. Write chromosome, start and end, or one variant's name a line."
-                    )
-                regions.append(region)
-                is_name[at] = False
+        shaped = np.asarray(pc.match_substring_regex(lines, rf"{_SPAN}|[\s,;]"))
+        places, ids = np.flatnonzero(shaped & is_name), []
+        for at, line in zip(places.tolist(), lines.take(places).to_pylist(), strict=True):
+            try:
+                entry = _entry(line, offset, autosomes, contigs)
+            except ValueError as fault:
+                raise InputError(
+                    f"{path}, line {seen + at + 1}: the region {quoted(line)} {fault}. Write "
+                    "chromosome, start and end, or one variant's name a line."
+                ) from None
+            is_name[at] = entry is None
+            if isinstance(entry, Region):
+                regions.append(entry)
+            elif entry:
+                ids.append(entry)
         words = pc.ascii_split_whitespace(lines.filter(is_name)).flatten()
         # A comma may part two names, or stand in one.
         parts = pc.split_pattern(words.filter(pc.match_substring(words, ",")), ",").flatten()
-        names += [words, parts]
+        names += [words, parts, pa.array(ids, pa.string())]
         seen += len(lines)
     listed = pa.chunked_array(names, pa.string()).cast(pa.large_string()).combine_chunks()
     return VariantList(listed.filter(pc.invert(pc.is_in(listed, pa.array(["", "."])))), regions)
 
 
-def _region(line: str, offset: int, autosomes: int, contigs: Collection[str]) -> Region | None:
-    if match := re.match(_SPAN, line):
-        offset = 0
-    elif not (match := re.match(_COLUMNS, line)) or not (
-        _CHROMOSOME.fullmatch(match[1]) or match[1] in contigs
-    ):
-        return None
-    start, end = (round(float(text.replace(",", ""))) for text in (match[2], match[3] or match[2]))
-    return Region(chromosome_name(match[1], autosomes), start + offset * bool(match[3]), end)
+def _entry(line: str, offset: int, autosomes: int, contigs: Collection[str]) -> Region | str | None:
+    """A region; or the ID in a row of a .bim or .pvar; or None if the line holds names."""
+    if span := re.match(_SPAN, line):
+        cells, offset = list(span.groups()), 0
+    else:
+        # Beside a tab, a space or a semicolon, a comma groups digits.
+        spaced = re.match(r"[^,;]*[,;]?[ \t]", line)
+        cells = re.split(r"[,;]?[ \t]+" if spaced else ";" if ";" in line else ",", line)
+        if len(cells) < 2 or not (_CHROMOSOME.fullmatch(cells[0]) or cells[0] in contigs):
+            return None
+    try:
+        return _region(cells, "\t\t" in "\t".join(line.split("\t")[:3]), offset, autosomes)
+    except ValueError:
+        if len(cells) == 6 and cells[3].lstrip("-").isdigit() and not cells[5].strip("ACGTID0.*"):
+            return cells[1]
+        if len(cells) >= 5 and cells[1].isdigit() and _ALLELES.fullmatch(cells[3]):
+            return cells[2]
+        raise
+
+
+def _region(cells: list[str], has_gap: bool, offset: int, autosomes: int) -> Region:
+    if has_gap or not all(map(_NUMBER.fullmatch, cells[1:3])):
+        raise ValueError("has a position that is not a whole number")
+    start, *end = (round(float(cell.replace(",", ""))) for cell in cells[1:3])
+    if end and start > end[0]:
+        raise ValueError("ends before it starts")
+    name = chromosome_name(cells[0], autosomes)
+    return Region(name, start + offset, end[0]) if end else Region(name, start, start)
