@@ -17,7 +17,7 @@ from benchmarks.imputed_files import bgen_block, frequencies, imputed, write_bge
 from benchmarks.measure import Comparison, Usage, measure
 
 PEOPLE = 200_000
-SHORT, LONG, DISTINCT = 200, 5200, 200
+SHORT, MEDIUM, LONG, DISTINCT = 200, 1200, 8200, 200
 FILTERS = {"min_maf": 0.01, "min_info": 0.3}
 
 
@@ -31,11 +31,12 @@ class Case:
     test: str
     trait: str = "measure"
     filtered: bool = False
+    long: int = LONG
 
 
 CASES = (
     Case("ATE", "ATE", ("genotypic",), "GENO_2DF"),
-    Case("ATE, binary", "ATE", ("genotypic",), "GENO_2DF", trait="disease"),
+    Case("ATE, binary", "ATE", ("genotypic",), "GENO_2DF", trait="disease", long=MEDIUM),
     Case("ATE, both filtered", "ATE", ("genotypic",), "GENO_2DF", filtered=True),
     Case("per allele", "PER_ALLELE", (), "ADD"),
 )
@@ -50,10 +51,10 @@ def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
 def compare(folder: Path, case: Case, people: int) -> Comparison:
     run_ours(folder, SHORT, case)  # this compiles, as is done once for an installation
     ours, theirs = (
-        [side(folder, count, case).cpu for count in (SHORT, LONG)]
+        [side(folder, count, case).cpu for count in (SHORT, case.long)]
         for side in (run_ours, run_plink2)
     )
-    each = [1000 * (long - short) / (LONG - SHORT) for short, long in (ours, theirs)]
+    each = [1000 * (long - short) / (case.long - SHORT) for short, long in (ours, theirs)]
     hours = each[0] * (500_000 / people) * 10**7 / 3.6e6
     note = (
         f"{_tested(folder, case)}; {hours:.0f} core-hours for 10 million variants of 500,000 people"
@@ -69,7 +70,7 @@ def write_inputs(folder: Path, people: int) -> None:
     ids = [str(1_000_000 + number) for number in rng.permutation(people)]
     pcs = rng.normal(size=(people, 6))
     blocks = [bgen_block(imputed(maf, pcs[:, 0], rng)) for maf in frequencies(DISTINCT)]
-    for count in (SHORT, LONG):
+    for count in (SHORT, MEDIUM, LONG):
         write_bgen(folder / str(count), ids, blocks, count)
     age, sex = rng.integers(40, 70, people), rng.integers(0, 2, people)
     mean = 0.2 * pcs[:, 0] + 0.02 * (age - 55) + 0.2 * sex
@@ -119,6 +120,6 @@ def _tested(folder: Path, case: Case) -> str:
     theirs = pd.read_csv(file, sep="\t").dropna(subset="P").query("TEST == @case.test")
     both = ours[ours["df"] == ours["df"].max()].merge(theirs, left_on="treatments", right_on="ID")
     agreement = both["p_value"].corr(both["P"].astype(float), "spearman")
-    if len(both) < LONG / 20 or not agreement > 0.6:
+    if len(both) < case.long / 20 or not agreement > 0.6:
         raise RuntimeError(f"{len(both)} variants in common, rank correlation {agreement}")
-    return f"we test {len(ours) / LONG:.0%} of the variants and plink2 {len(theirs) / LONG:.0%}"
+    return f"we test {len(ours) / case.long:.0%} of the variants and plink2 {len(theirs) / case.long:.0%}"

@@ -65,7 +65,7 @@ def test_vcf_bcf_pgen_and_bgen_give_the_same_estimates(folder, peer):
         ({"type": "phewas", "variants": ["rs0", "rs3"], "extra_confounders": ["rs2"]}, {"rs0"}),
     ],
 )
-def test_a_filtered_variant_is_counted_and_neither_estimated_nor_skipped(folder, study, tested):
+def test_a_filtered_variant_is_counted_and_listed_only_if_named(folder, study, tested):
     write(folder / "extract.txt", "chr1:1-500\n")
     write(folder / "exclude.txt", "rs2\n")
     filters = {"extract": "extract.txt", "exclude": "exclude.txt", "min_maf": 0.1}
@@ -73,6 +73,7 @@ def test_a_filtered_variant_is_counted_and_neither_estimated_nor_skipped(folder,
         folder, "out", {"vcf": "g.vcf", **filters}, "summary.txt", "skipped.parquet", **study
     )
     assert set(found["treatments"]) == tested
-    assert pd.read_parquet(folder / "out/skipped.parquet").empty
+    skipped = pd.read_parquet(folder / "out/skipped.parquet")["treatments"]
+    assert skipped.tolist() == (["rs3"] if "variants" in study else [])
     summary = (folder / "out/summary.txt").read_text()
     assert "1  variants with a minor allele frequency below 0.1, left out" in summary

@@ -194,7 +194,9 @@ def _with_side_files(
 ) -> GenotypeFile:
     kind = format_of(data)
     prefix = data.removesuffix(kind.suffix)
-    beside = set(listing(f"{glob.escape(prefix)}.*"))
+    # A bucket may allow reading its objects but not listing them.
+    ends = (kind.suffix, *kind.variant_lists, *kind.sample_lists)
+    beside = {path for end in ends for path in listing(glob.escape(prefix + end))}
     sides = []
     for suffixes in (kind.variant_lists, kind.sample_lists):
         sides.append(next((prefix + end for end in suffixes if prefix + end in beside), None))
