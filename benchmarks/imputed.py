@@ -122,4 +122,5 @@ def _tested(folder: Path, case: Case) -> str:
     agreement = both["p_value"].corr(both["P"].astype(float), "spearman")
     if len(both) < case.long / 20 or not agreement > 0.6:
         raise RuntimeError(f"{len(both)} variants in common, rank correlation {agreement}")
-    return f"we test {len(ours) / case.long:.0%} of the variants and plink2 {len(theirs) / case.long:.0%}"
+    shares = [len(tests) / case.long for tests in (ours, theirs)]
+    return f"we test {shares[0]:.0%} of the variants and plink2 {shares[1]:.0%}"

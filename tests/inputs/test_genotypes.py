@@ -1,7 +1,9 @@
+import fnmatch
 import gzip
 import json
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -308,12 +310,9 @@ def test_absent_files_are_listed_together(tmp_path):
 
 
 def test_a_bucket_brings_its_own_listing_and_a_rule_may_yet_make_the_files():
-    keys = {
-        "s3://b/c*.bgen": ["s3://b/c1.bgen"],
-        "s3://b/c1.*": ["s3://b/c1.bgen", "s3://b/c1.bgi"],
-    }
+    keys = ["s3://b/c1.bgen", "s3://b/c1.bgi"]
     found = find_genotype_files(
-        "later.bed", "s3://b/c*.bgen", listing=lambda glob: keys.get(glob, []), must_exist=False
+        "later.bed", "s3://b/c*.bgen", listing=partial(fnmatch.filter, keys), must_exist=False
     )
     assert found.for_study == (GenotypeFile("s3://b/c1.bgen", "s3://b/c1.bgi"),)
     assert found.for_pca == (GenotypeFile("later.bed", "later.bim", "later.fam"),)
