@@ -39,19 +39,20 @@ def test_the_second_stage_takes_the_hits_and_is_adjusted_over_all_tests(tmp_path
 
 @pytest.mark.slow
 def test_two_stages_hold_the_false_discovery_rate(tmp_path):
-    held, naive, power = [], [], []
+    """The screen takes the smaller of two tests, which is the choice that flatters most."""
+    study = {"type": "gwas", "estimands": [{"type": "PER_ALLELE"}, {"type": "ATE"}]}
+    rates = []
     for seed in range(20):
-        _, confirmed = two_stages(polygenic(tmp_path / str(seed), seed), "cvwtmle--glm")
-        null = confirmed.index > CAUSAL
-        found = confirmed["q_value"] <= 0.1
-        held.append(null[found].mean())
-        power.append((found & ~null).sum() / CAUSAL)
-        naive.append(null[false_discovery_control(confirmed["p_value"]) <= 0.1].mean())
-    print(
-        f"FDR {np.mean(held):.3f}, over hits only {np.mean(naive):.3f}, power {np.mean(power):.2f}"
-    )
-    assert np.mean(held) < 0.1 + 2 * np.std(held) / np.sqrt(len(held)) < np.mean(naive)
-    assert np.mean(power) > 0.6
+        cohort = polygenic(tmp_path / str(seed), seed)
+        tests = cohort.run(study, screen={"q_threshold": 0.5}, estimators="ose--glm").tests
+        for kind, confirmed in tests.query("estimator == 'ose--glm'").groupby("type"):
+            null, found = confirmed["position"] > CAUSAL, confirmed["q_value"] <= 0.1
+            naive = null[false_discovery_control(confirmed["p_value"]) <= 0.1].mean()
+            rates.append((kind, null[found].mean(), naive, (found & ~null).sum() / CAUSAL))
+    by_type = pd.DataFrame(rates, columns=["type", "held", "naive", "power"]).groupby("type")
+    mean, bound = by_type.mean(), 0.1 + 2 * by_type["held"].sem()
+    print(mean)
+    assert ((mean["held"] < bound) & (bound < mean["naive"]) & (mean["power"] > 0.6)).all()
 
 
 def test_a_screen_confirms_only_the_outcomes_and_estimands_that_were_hits(cohort):
