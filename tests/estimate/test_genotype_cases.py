@@ -132,3 +132,21 @@ def test_ctmle_names_a_proxy_among_its_candidates_and_does_not_skip_the_variant(
     study = {"type": "phewas", "variants": ["lead"], "extra_confounders": ["proxy", "tag"]}
     (test,) = locus.run(study, ["y"], estimators="ctmle--glm").tests.itertuples()
     assert (test.ctmle_linked, test.p_value < 1e-8) == ("proxy", True)
+
+
+def test_x_in_people_of_one_sex(cohort):
+    """The subgroup does not name sex, so it is still a treatment, with only one level."""
+    people = cohort.people.assign(trial=cohort.people["sex"] == "male")
+    calls = people["x"].to_numpy(int)
+    own = write_cohort(
+        cohort.folder / "trial", people[["y", "sex", "trial"]], [[("x", "X", 1, calls)]]
+    )
+    study = {"type": "gwas", "subgroups": {"women": {"trial": False}, "men": {"trial": True}}}
+    rows = own.run(study, ["y"]).estimates.query("type == 'ATE'")
+    women, men = (part for _, part in people.groupby("sex"))
+    expected = [
+        mean_change(women, "x", 0, 1),
+        mean_change(women, "x", 1, 2),
+        mean_change(men, "x", 0, 2),
+    ]
+    np.testing.assert_allclose(rows[["estimate", "std_error"]], expected, rtol=0.02)

@@ -173,3 +173,19 @@ def test_summary_statistics_that_do_not_fit_the_study_are_refused(
 ):
     with pytest.raises(InputError, match=cause):
         choose(cohort, run, tmp_path, outcome, "rs1 1e-9\n")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prevalence", [{}, {"ill": 0.05}], ids=["cohort", "case-control"])
+def test_estimates_of_every_kind_centre_on_their_truth(cohort, prevalence):
+    estimands = [{"type": "PER_ALLELE"}, {"type": "ATE", "scale": "risk_ratio"}]
+    study = {"type": "phewas", "variants": ["b", "x"], "estimands": estimands}
+    run = cohort.run(study, ["ill"] if prevalence else ["ill", "y"], prevalence=prevalence)
+    rows = simulate(run, sample_sizes=100_000, replicates=2, **REALISTIC)["estimates"]
+    assert rows["estimate"].notna().all()
+    assert set(rows["treatments"]) == {"b", "x"}
+    assert ((rows["estimate"] - rows["truth"]).abs() < 4 * rows["std_error"]).all()
+    planted = rows[(rows["treatments"] == "b") & (rows["outcome"] == "ill")]
+    planted = planted[planted["type"] != "ALLELIC_DIFFERENCE"]
+    assert set(planted["type"]) == {"PER_ALLELE", "ATE"}
+    assert (planted["truth"] > 5 * planted["std_error"]).all()
