@@ -20,6 +20,7 @@ TOPICS = (
     "learners",
     "projection",
     "pca",
+    "scores",
     "relatedness",
     "ukb",
     "density",

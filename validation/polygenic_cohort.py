@@ -3,6 +3,7 @@
 The odd chromosomes hold every causal variant, so the even ones are null.
 """
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,7 @@ def write_cohort(folder: Path, people: int, variants: int, seed: int = 0) -> Non
     effects /= np.sqrt(2 * frequency * (1 - frequency))[:, None]
     genetic = np.zeros((people, len(names)))
 
-    def blocks():
+    def blocks() -> Iterator[np.ndarray]:
         done = 0
         for block in draw_genotypes(pedigree, panel, rng):
             own = effects[done : done + len(block)].astype(np.float32)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,19 +25,20 @@ def unshrunk(
     if not shrinkage or not len(tables.tests):
         return tables
     estimates, tests = (
-        {name: frame[name].to_numpy(copy=True) for name in frame}
+        {name: frame[name].to_numpy(copy=True) for name in frame.columns}
         for frame in (tables.estimates, tables.tests)
     )
     # Both tables are in the same order, so a test's rows of `estimates` are a run.
     starts = np.flatnonzero(~tables.estimates.duplicated(_TEST))
     assert len(starts) == len(tables.tests)
-    patterns = [each.tobytes() for each in np.split(estimates["component"], starts[1:])]
-    alike = tables.tests[["outcome", "estimand", "df"]].assign(pattern=pd.Series(patterns))
+    patterns = [each.tobytes().hex() for each in np.split(estimates["component"], starts[1:])]
+    alike = tables.tests[["outcome", "estimand", "df"]].assign(pattern=patterns)
     changed: tuple[set[str], set[str]] = set(), set()
-    for (outcome, estimand, df, pattern), chosen in alike.groupby(list(alike)).indices.items():
+    groups: dict[Any, Any] = alike.groupby(list(alike.columns)).indices
+    for (outcome, estimand, df, pattern), chosen in groups.items():
         if outcome not in shrinkage:
             continue
-        components = np.frombuffer(pattern, estimates["component"].dtype)
+        components = np.frombuffer(bytes.fromhex(pattern), estimates["component"].dtype)
         changes = [analysis.estimands[estimand].numbered[c] for c in components if c != DIFFERENCE]
         members = starts[chosen, None] + np.arange(len(components))
         own = np.full(len(chosen), np.nan) if maf is None else maf[tests["unit"][chosen]]

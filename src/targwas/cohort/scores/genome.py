@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from targwas.arrays import Floats, Ints
 from targwas.cohort.quads import (
@@ -25,11 +26,12 @@ from targwas.cohort.quads import (
 #: A block has at most this many quads, all of one chromosome.
 BLOCK_QUADS = 64
 #: A block's LD only steers the steps of a fit, and not where it ends, so a sample will do.
-_LD_PEOPLE = 10_000
+_LD_PEOPLE = 8192
 #: An axis is projected out if it holds this share of all variance, and this many people's worth.
 _LEAST_SHARE, _LEAST_EIGENVALUE = 0.002, 10
-#: It must not lean on one chromosome, as that of an inversion does, by more than this share.
-_MOST_LEANING = 0.15
+#: Two halves of the chromosomes must agree on it so well. On one of local LD they do not at all.
+_LEAST_AGREEMENT = 0.7
+_POWER_STEPS = 4
 _CALLS = np.arange(256) >> 2 * np.arange(4)[:, None] & 3
 
 
@@ -64,10 +66,10 @@ class Block:
         people = self.quads.shape[1]
         some = np.linspace(0, people - 1, min(people, _LD_PEOPLE)).round().astype(np.intp)
         tables = np.take_along_axis(self.entries, np.tile(_CALLS, (len(self.quads), 1)), axis=1)
-        x = np.empty((len(self.quads), 4, len(some)), np.float32)
-        for quad, table, out in zip(self.quads, tables.reshape(-1, 4, 256), x, strict=True):
-            table.take(quad[some], axis=1, out=out, mode="wrap")
-        x = x.reshape(-1, len(some))
+        x = np.empty((len(tables), len(some)), np.float32)
+        for at, quad in enumerate(self.quads):
+            rows = slice(4 * at, 4 * at + 4)
+            tables[rows].take(quad[some], axis=1, out=x[rows], mode="wrap")
         if self.axes.size:
             x -= self.loadings @ self.axes[some].T
         return x @ x.T / np.float32(len(some))
@@ -87,7 +89,7 @@ class Genome:
     loadings: Floats
 
     @classmethod
-    def of(cls, files: QuadFiles, counts: Ints, chromosomes: Sequence[str]) -> "Genome":
+    def of(cls, files: QuadFiles, counts: Ints, chromosomes: ArrayLike) -> "Genome":
         """`chromosomes` has each quad's. Blocks are in their order, however the files are."""
         names, spans = np.asarray(chromosomes), []
         for run in np.split(np.arange(len(names)), np.flatnonzero(names[1:] != names[:-1]) + 1):
@@ -147,22 +149,19 @@ def in_lanes(columns: Floats) -> Floats:
 
 def without_ancestry(genome: Genome) -> Genome:
     """With the strong axes of ancestry projected out. They need not be exact, only orthonormal."""
-    axes = np.random.default_rng(0).standard_normal((genome.people, LANES))
+    halves: Floats = np.random.default_rng(0).standard_normal((2, genome.people, LANES))
     loadings = np.zeros((len(genome.counts), LANES), np.float32)
-    for last in (False, False, False, True):
-        axes = in_lanes(np.linalg.qr(axes)[0])
-        product = np.zeros((genome.people, LANES))
+    half_of = {name: place % 2 for place, name in enumerate(genome.sizes)}
+    for _ in range(_POWER_STEPS):
+        axes = in_lanes(np.linalg.qr(halves.sum(axis=0))[0])
+        halves[:] = 0
         for block in genome.blocks():
             loadings[block.rows] = block.against(axes)
-            if not last:
-                product += block.times(loadings[block.rows])
-        axes = axes if last else product
+            halves[half_of[block.chromosome]] += block.times(loadings[block.rows])
     squares, turn = np.linalg.eigh(loadings.T.astype(float) @ loadings)
-    axes, turned = axes @ turn, loadings @ turn
-    variants = sum(genome.sizes.values())
-    excess = {name: np.full(LANES, -size / variants) for name, size in genome.sizes.items()}
-    for name, start, stop in genome.spans:
-        excess[name] += (turned[4 * start : 4 * stop] ** 2).sum(axis=0) / squares.clip(min=1e-9)
-    strong = squares / variants >= max(_LEAST_SHARE * genome.people, _LEAST_EIGENVALUE)
-    kept = strong & (np.max(list(excess.values()), axis=0) <= _MOST_LEANING)
-    return genome.with_axes(axes[:, kept], turned[:, kept])
+    one, other = halves @ turn
+    sizes = np.linalg.norm(one, axis=0) * np.linalg.norm(other, axis=0)
+    agreed = (one * other).sum(axis=0) > _LEAST_AGREEMENT * sizes
+    least = max(_LEAST_SHARE * genome.people, _LEAST_EIGENVALUE) * sum(genome.sizes.values())
+    kept = turn[:, agreed & (squares >= least)]
+    return genome.with_axes(axes @ kept, loadings @ kept)

@@ -17,8 +17,8 @@ _HERITABILITIES = (0.02, 0.06, 0.12, 0.22, 0.35, 0.5, 0.68, 0.88)
 #: The share of variants with large effects, and their share of the heritability.
 _SHAPES = ((0.1, 0.95), (0.02, 0.95), (0.01, 0.5), (0.002, 0.85))
 #: Tuning holds out a quarter of the people at a time, until it has seen so many.
-_TUNING_PEOPLE, _TUNING_TURNS = 10_000, 4
-_TUNING_TOLERANCE, _TOLERANCE = 3e-3, 5e-4
+_TUNING_PEOPLE, _TUNING_TURNS = 5000, 4
+_TUNING_TOLERANCE, _TOLERANCE = 6e-3, 1e-3
 #: A sparse prior must beat ridge by this many standard errors.
 _BEATS = 1.0
 

@@ -19,7 +19,7 @@ from targwas.cohort.scores.genome import Genome, standardised
 from targwas.cohort.scores.regression import Regressions, solve
 from targwas.cohort.scores.response import Response
 
-_TOLERANCE = 1e-3
+_TOLERANCE = 4e-3
 
 
 def probe_count(people: int) -> int:
@@ -52,9 +52,10 @@ class Probes:
             for lanes in np.array_split(own, -(-len(own) // LANES)) if len(own) else ():
                 for total, entries in zip(sums, codings, strict=True):
                     coded = replace(block, entries=entries[block.rows], axes=block.axes[:, :0])
-                    signs = rng.choice(np.float32([-1, 1]), (len(block.entries), LANES))
+                    signs = rng.choice(np.array([-1, 1], np.float32), (len(block.entries), LANES))
                     total[:, lanes] += coded.times(signs)[:, : len(lanes)]
-        return cls(names.tolist(), *sums, rng.choice([-1.0, 1.0], (genome.people, count)))
+        noise = rng.choice([-1.0, 1.0], (genome.people, count))
+        return cls(names.tolist(), sums[0], sums[1], noise)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 MAX_PASSES = 40
 #: Where a block's true curvature exceeds that of its sampled LD by more, the step is shortened.
 _TRUST = 1.25
-_SWEEPS = 3
+_SWEEPS = 2
 
 
 @dataclass(frozen=True)

@@ -158,7 +158,7 @@ class _Prober:
         rng = np.random.default_rng(self._seed)
         for exposure in mix.exposures:
             levels = self._levels((exposure,))[1]
-            known = ~np.isnan(levels).any(axis=1)
+            known = np.asarray(~np.isnan(levels).any(axis=1))
             contrast = np.nan_to_num(levels) @ rng.standard_normal((levels.shape[1], count))
             among = replace(response, weights=response.weights * known)
             product *= among.adjusted(contrast) * known[:, None]
