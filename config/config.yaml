@@ -11,8 +11,12 @@ traits:
   file: ../demo/data/traits.csv
   outcomes: [bmi, diabetes]
 
+scores:
+  polygenic: true
+
 study:
   type: gwas
+  estimands: [{type: PER_ALLELE}, {type: ATE}]
   outcome_extra_covariates: [age, sex]
 
 estimation:

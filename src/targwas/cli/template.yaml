@@ -18,9 +18,17 @@ pca:
   components: 6
   # file: data/pcs.tsv # use these PCs, and compute none
 
+scores:
+  polygenic: true # adds power and allows for relatives; or the path of regenie's _pred.list
+  # covariates: tunedxgboost # also allow for curves in the PCs and the covariates
+
 # The design, or in its place the path of a TarGene estimands file: `study: estimands.yaml`.
 study:
   type: gwas # gwas, phewas, flat, groups or Configuration
+  estimands:
+    - type: PER_ALLELE # one effect an allele, as in a usual GWAS
+    - type: ATE # each allele's own effect, and their joint test
+    # - {type: AIE} # interactions with the extra treatments
   # variants: [rs1421085] # in a gwas they limit the scan; the other designs need them
   # extra_treatments: [smoker] # exposures, for gene–environment interactions
   # extra_confounders: [centre] # the PCs are always confounders
