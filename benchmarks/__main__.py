@@ -18,6 +18,8 @@ TOPICS = (
     "scaling",
     "phewas",
     "learners",
+    "default_estimator",
+    "ctmle",
     "projection",
     "pca",
     "scores",

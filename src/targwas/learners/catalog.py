@@ -47,7 +47,7 @@ LEARNERS = {
     "tunedxgboost": LearnerEntry(
         "tuning:TunedXgboost",
         "gradient-boosted trees tuned on held-out data",
-        Speed(0.5, 10, 18, growth=0.55),
+        Speed(0.1, 6, 11, growth=0.7),
         "xgboost",
     ),
     "hal": LearnerEntry("penalised:Hal", "the highly adaptive lasso", Speed(0.2, 3.5, 9), "hal"),
