@@ -24,7 +24,10 @@ DISCRETE = 10
 
 @dataclass(frozen=True)
 class Tested:
-    """The p-values of one null: those of its components, and those of its joint tests."""
+    """The p-values of one null: those of its components, and those of its joint tests.
+
+    The first level of each index numbers the cohorts.
+    """
 
     null: Null
     components: pd.DataFrame
@@ -41,10 +44,13 @@ class Tested:
 def run_null(null: Null, seed: int, analyses: int, estimator: str = "wtmle--glm") -> Tested:
     settings = EstimationConfig(estimators=estimator).settings(seed)
     found = list(null.analyses(np.random.default_rng([seed, 1]), settings, analyses))
-    columns = ["p_value", "p_wald"]
+    columns, cohorts = ["p_value", "p_wald"], range(len(found))
     counts = ["min_cell_count", "min_cell_cases"]
-    components = pd.concat([tables.estimates[columns + counts] for tables in found])
-    return Tested(null, components, pd.concat([tables.tests[columns] for tables in found]))
+    components = pd.concat([tables.estimates[columns + counts] for tables in found], keys=cohorts)
+    joint = pd.concat([tables.tests[columns] for tables in found], keys=cohorts)
+    ours, wald = (ratio(joint[column], 0.01) for column in columns)
+    print(f"{seed}: {ours:.2f}, Wald {wald:.2f}, of {len(joint)}; {null}", file=sys.stderr)
+    return Tested(null, components, joint)
 
 
 def ratio(p_values: pd.Series, alpha: float) -> float:
@@ -54,10 +60,13 @@ def ratio(p_values: pd.Series, alpha: float) -> float:
 def _misses(tested: Tested, part: pd.DataFrame, alarm: float) -> bool:
     """Is the rate at α = 0.01 above 1.5 or under 0.5 times nominal, beyond sampling error?
 
-    The components of one analysis tend to reject together, so they count as half as many.
+    The tests of one cohort tend to reject together. They count as that many fewer, going by how
+    much the cohorts' counts differ.
     """
-    share = 0.5 if part is tested.components else 1
-    rejected, expected = share * (part["p_value"] < 0.01).sum(), share * 0.01 * len(part)
+    rejections = part["p_value"] < 0.01
+    by_cohort = rejections.groupby(level=0).sum()
+    share = 1 / max(by_cohort.var() / max(by_cohort.mean(), 1e-9), 1) if len(by_cohort) > 1 else 1
+    rejected, expected = share * rejections.sum(), share * 0.01 * len(part)
     too_many = poisson.sf(rejected - 1, 1.5 * expected) < alarm
     return bool(too_many or (poisson.cdf(rejected, 0.5 * expected) < alarm and not tested.discrete))
 

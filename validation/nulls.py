@@ -19,7 +19,10 @@ from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import VARIANT_EFFECT, JointEstimand, Scale, interaction
 from targwas.scan.engine import analyse_variants
 
-CONTINUOUS = ("normal", "exponential", "log-normal", "heavy tails", "zeros", "counts", "outliers")
+CONTINUOUS = (
+    *("normal", "exponential", "log-normal", "heavy tails", "zeros", "counts", "outliers"),
+    "skewed if exposed",
+)
 DISEASES = ("common disease", "rare disease")
 #: The numbers of levels of the treatments after the variant: an exposure has 2, a variant 3.
 DESIGNS = {"ATE": (), "G×E": (2,), "G×G": (3,), "three-way": (3, 2)}
@@ -122,6 +125,10 @@ class Null:
             return self._disease(rng, self._risk(background, effects, own))
         by = {"nothing": 0 * sex, "exposure": exposure, "covariate": sex, "genotype": copies / 2}
         spread = self.spread ** by[self.spread_by]
+        if self.shape == "skewed if exposed":  # with the same mean, which gives no hint of it
+            skewed = (rng.gamma(0.5, size=len(sex)) - 0.5) * np.sqrt(2)
+            noise = np.where(exposure if len(others) else sex, skewed, rng.normal(size=len(sex)))
+            return Outcome(background + own + spread * noise, False)
         return Outcome(self._measure(rng, background, effects, own, spread), False)
 
     def _risk(self, background: Floats, effects: Floats, own: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Which estimator to run, with which learners. Light to import: the config reads it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 from targwas.errors import InputError
@@ -59,7 +59,8 @@ class Settings:
 
     A component is estimated only if each of its cells holds at least `positivity` of the rows
     analysed. `propensity_bound` replaces the default floor of the propensity. With
-    `missing_outcomes` at `weight`, people whose outcome is missing are averaged over too.
+    `missing_outcomes` at `weight`, people whose outcome is missing are averaged over too. Without
+    `kernels`, the readable estimators do the work of the compiled path as well.
     """
 
     estimators: tuple[Estimator, ...]
@@ -67,6 +68,11 @@ class Settings:
     propensity_bound: float | None = None
     seed: int = 0
     missing_outcomes: Literal["drop", "weight"] = "drop"
+    kernels: bool = True
+
+    def for_work(self, analyses: int, people: int) -> "Settings":
+        """Work that NumPy does in about a second does not wait for kernels to compile."""
+        return replace(self, kernels=analyses * (people + 3000) > 300_000)
 
 
 def parse_estimators(text: str) -> list[EstimatorName]:

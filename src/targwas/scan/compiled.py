@@ -46,10 +46,13 @@ class UnconvergedError(ArithmeticError):
         self.analyses = analyses
 
 
-def compiles(estimator: Estimator, levels: tuple[int, ...]) -> bool:
-    learners = estimator.outcome_learner, estimator.propensity_learner
-    plain = all(type(learner) is Glm for learner in learners) and METHODS[estimator.method].compiled
-    return plain and prod(levels) <= MAX_CELLS
+def compiled_estimators(settings: Settings, levels: tuple[int, ...]) -> list[Estimator]:
+    def plain(estimator: Estimator) -> bool:
+        learners = estimator.outcome_learner, estimator.propensity_learner
+        return all(type(each) is Glm for each in learners) and METHODS[estimator.method].compiled
+
+    able = settings.kernels and prod(levels) <= MAX_CELLS
+    return [each for each in settings.estimators if able and plain(each)]
 
 
 def comes_alone(outcome: Outcome, settings: Settings) -> bool:
@@ -131,9 +134,9 @@ class Batch:
         counts, cases = self._count(traits, pairs.take(counted))
         counts = counts[place]
         n = counts.sum(axis=1)
-        averaged = (
-            n if traits.measurement is None else self._count(traits.measurement, pairs)[0].sum(1)
-        )
+        averaged = n
+        if traits.measurement is not None:
+            averaged = self._count(traits.measurement, pairs)[0].sum(axis=1)
         census = Census(n, counts, cases if traits.binary else None, averaged)
         return pairs, Support.of(estimands, self.cells, census, self.settings.positivity)
 

@@ -8,7 +8,7 @@ from targwas.arrays import Codes, Floats
 from targwas.estimators.choice import Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand, count_levels
-from targwas.scan.compiled import Background, Batch, UnconvergedError, compiles
+from targwas.scan.compiled import Background, Batch, UnconvergedError, compiled_estimators
 
 
 class InfluenceCurves:
@@ -26,7 +26,7 @@ class InfluenceCurves:
         """
         settings, levels = self._settings, count_levels(treatments, [estimand])
         curves: dict[str, Floats] = {}
-        compiled = [each for each in settings.estimators if compiles(each, levels)]
+        compiled = compiled_estimators(settings, levels)
         plain = compiled and outcome.prevalence is None
         if plain and (fitted := self._compiled(treatments, levels, outcome, estimand)):
             fits, signs = fitted

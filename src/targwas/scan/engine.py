@@ -20,7 +20,13 @@ from targwas.estimators.choice import Estimator, Settings
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand, count_levels
 from targwas.estimators.methods import Fluctuation
-from targwas.scan.compiled import Background, Batch, UnconvergedError, comes_alone, compiles
+from targwas.scan.compiled import (
+    Background,
+    Batch,
+    UnconvergedError,
+    comes_alone,
+    compiled_estimators,
+)
 from targwas.scan.traits import Traits
 
 #: A batch of variants, or of traits, holds about this many values for each array it needs.
@@ -89,7 +95,7 @@ class _Run:
     ) -> None:
         self.estimands, self.adjustment = estimands, adjustment
         self.settings, self.levels = settings, levels
-        self.compiled = [each for each in settings.estimators if compiles(each, levels)]
+        self.compiled = compiled_estimators(settings, levels)
         self.tables = self.new_tables()
 
     def new_tables(self) -> TableBuilder:

@@ -20,11 +20,15 @@ _FIELDS = {name: TypeAdapter(kind) for name, kind in get_type_hints(Analysis).it
 
 @dataclass(frozen=True)
 class Assignment:
-    """Some `units` of an analysis, counted from its first. `number` is unique in the study."""
+    """Some `units` of an analysis, counted from its first. `number` is unique in the study.
+
+    The whole plan has `planned` units.
+    """
 
     number: int
     analysis: Analysis
     units: range
+    planned: int
 
 
 def write_plan(path: Path, analyses: Sequence[Analysis], first_number: int = 0) -> None:
@@ -67,6 +71,7 @@ def read_tasks(
             int(number[row]),
             Analysis(**{name: read(table[name][row].as_py()) for name, read in decoders.items()}),
             range(max(units.start - start[row], 0), min(units.stop, stop[row]) - start[row]),
+            int(stop.max()),
         )
         for row in rows.tolist()
         if numbers is None or number[row] in numbers

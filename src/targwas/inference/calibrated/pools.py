@@ -38,6 +38,9 @@ def find_pools(residuals: Residuals, cells: Ints) -> Pools:
         (counts * np.log(second)).sum(axis=1) + (kurtosis + 1) / 2 * len(set(partition))
         for partition, (_, second, _) in zip(partitions, candidates, strict=True)
     ]
+    # Shapes can differ where means and variances do not. So the first treatment, which in a scan is
+    # the variant, is preferred unless another is clearly better.
+    misfit[0] -= DISTINCT**2 * (kurtosis + 1) / 2
     best, each = np.argmin(misfit, axis=0), np.arange(len(counts))
     number = partitions[best]
     shift, second, fourth = np.array(candidates)[best, :, each].transpose(1, 0, 2)

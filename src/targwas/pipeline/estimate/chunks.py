@@ -71,7 +71,9 @@ def _batches(
 ) -> Iterator[Batch]:
     start, done = time.perf_counter(), 0
     for task in tasks:
-        for results in run(task.analysis, task.units, data, settings, permutation):
+        outcomes = 1 if task.analysis.scan is None else len(task.analysis.outcomes)
+        sized = settings.for_work(task.planned * outcomes, data.traits.n_people)
+        for results in run(task.analysis, task.units, data, sized, permutation):
             tests = _with_constants(results.tests, {"analysis": task.number})
             yield {"estimates": results.estimates, "tests": tests, "skipped": results.skipped}
             done += len(tests)

@@ -92,7 +92,8 @@ def estimate_table(
             prevalence=estimation.prevalence,
             missing_outcomes=estimation.missing_outcomes,
         )
-        tasks = (Assignment(at, each, range(each.units)) for at, each in enumerate(plan.analyses))
+        planned = sum(each.units for each in plan.analyses)
+        tasks = (Assignment(at, a, range(a.units), planned) for at, a in enumerate(plan.analyses))
         estimate_chunk(tasks, data, estimation.settings(seed), pieces)
         write_skips(Path(scratch, "planned"), plan.skips)
         _merge(pieces, Path(scratch, "planned"), estimation, output)
