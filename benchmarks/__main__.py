@@ -13,6 +13,7 @@ from benchmarks.measure import Comparison
 
 TOPICS = (
     "gwas",
+    "per_allele",
     "imputed",
     "vcf",
     "scaling",

@@ -16,10 +16,12 @@ from targwas.estimators.per_allele.baseline import Baseline
 from targwas.estimators.per_allele.regression import gram, residual, whitening
 
 #: A bend is evident from this many standard errors, beyond what picking the largest explains.
-EVIDENT = 2.5
+EVIDENT = 1.5
 MOST_BENDS = 4
 #: A bias of fewer standard errors than this is left alone.
 NEGLIGIBLE = 0.1
+#: Bends are sought with this share of the residuals clipped at each end.
+_CLIPPED = 0.002
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,10 @@ class Bends:
         leaves of their variance.
         """
         mean, cline = slopes[:, 0], slopes[:, 1:]
-        people, p = self.baseline.measured.sum(), cline.shape[1]
-        structured = people * (cline**2).sum(axis=1) > (p + 5 * np.sqrt(2 * p)) * variance
-        if not structured.any():
-            return structured
         directions, sizes = self._found
         curvature = (1 - mean) / np.maximum(mean * (2 - mean), 1e-9)
         bias = curvature * ((cline @ directions.T) ** 2 @ sizes)
-        return structured & (np.abs(bias) > NEGLIGIBLE * np.sqrt(variance))
+        return np.abs(bias) > NEGLIGIBLE * np.sqrt(variance)
 
     @cached_property
     def straightened(self) -> Baseline:
@@ -51,12 +49,16 @@ class Bends:
         """Directions v (k, p − 1), and for each Σ (v·x)² r / √Σr²."""
         basis, (weights, _) = self.baseline.shared.rows[1:], self.baseline.weights()
         residuals, design = weights * self.baseline.residuals(), self.baseline.design()
+        if not self.baseline.outcome.binary:  # one outlier would hide a bend
+            ends = np.quantile(residuals[weights > 0], [_CLIPPED, 1 - _CLIPPED])
+            residuals = np.clip(residuals, min(ends[0], 0), max(ends[1], 0))
+        axes = whitening(gram(design, weights))
+        residuals = weights * residual(residuals / np.maximum(weights, 1e-9), design, weights, axes)
         residuals /= max(np.linalg.norm(residuals), 1e-300)
         sizes, vectors = np.linalg.eigh(gram(basis, residuals))
         largest = np.argsort(-np.abs(sizes))[:MOST_BENDS]
         # By Wigner's law, noise alone gives a largest eigenvalue of √(2p) standard errors.
         needed, evident = EVIDENT + np.sqrt(2 * len(basis)), []
-        axes = whitening(gram(design, weights))
         for at in largest:
             square = residual((vectors[:, at] @ basis) ** 2, design, weights, axes)
             # An outlier in either the square or the residual must not pass for a bend.

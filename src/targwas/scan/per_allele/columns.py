@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import groupby
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,10 @@ class Columns:
 
     @cached_property
     def _tiles(self) -> Floats:
-        tiles = np.empty((-(-self.people // TILE), len(self._added), TILE), np.float32)
+        shape = -(-self.people // TILE), len(self._added), TILE
+        # A load that straddles two cache lines costs two.
+        spare = np.empty(prod(shape) + 16, np.float32)
+        tiles = spare[-spare.ctypes.data // 4 % 16 :][: prod(shape)].reshape(shape)
         for place in reversed(range(len(self._added))):
             tiles[:, place] = self._added.pop().reshape(-1, TILE)
         return tiles

@@ -113,35 +113,36 @@ class Gaps:
         self._everyone, self._gaps = everyone, gaps
         self._weights = list(dict.fromkeys(gap.weight for gap in gaps))
         rest = (place for gap in gaps for place in (gap.residual, *gap.own, *gap.plain))
-        self._rest = list(dict.fromkeys(rest))
+        #: The weights come first.
+        self._places = list(dict.fromkeys([*self._weights, *rest]))
 
     @cached_property
     def _by_person(self) -> Floats:
-        return self._everyone.columns.by_person(self._everyone.design + self._weights + self._rest)
+        return self._everyone.columns.by_person(self._everyone.design + self._places)
 
     def lacking(self, block: np.ndarray, variants: Ints) -> list[Lacking]:
         m, p, weights = len(variants), len(self._everyone.design), len(self._weights)
         upper = np.triu_indices(p)
         packed = np.zeros((m, len(upper[0]), weights))
-        moments = np.zeros((m, p, len(self._rest)))
+        moments = np.zeros((m, p, len(self._places)))
         owns = [np.zeros((m, len(gap.own), p + len(gap.own) + 1)) for gap in self._gaps]
-        where = {place: p + weights + at for at, place in enumerate(self._rest)}
+        where = {place: p + at for at, place in enumerate(self._places)}
         for at, row in enumerate(block[variant] for variant in variants):
             if row.min() >= 0:
                 continue
             lacking = np.isnan(row) if row.dtype.kind == "f" else row < 0
             people = self._by_person.take(np.flatnonzero(lacking), axis=0)
             x = np.ascontiguousarray(people[:, :p].T)
-            if weights > 2:
+            if weights > 3:
                 packed[at] = _products(x) @ people[:, p : p + weights]
             else:
                 for each in range(weights):
                     packed[at, :, each] = ((x * people[:, p + each]) @ x.T)[upper]
-            moments[at] = x @ people[:, p + weights :]
+            moments[at] = x @ people[:, p:]
             for gap, sums in zip(self._gaps, owns, strict=True):
                 if gap.own:
                     own = people[:, [where[place] for place in gap.own]].T
-                    weighted = own * people[:, p + self._weights.index(gap.weight)]
+                    weighted = own * people[:, where[gap.weight]]
                     residual = people[:, where[gap.residual]]
                     sums[at] = np.column_stack([weighted @ x.T, weighted @ own.T, own @ residual])
         found = []
@@ -149,8 +150,8 @@ class Gaps:
             gram = np.zeros((m, *(p + len(gap.own),) * 2))
             gram[:, *upper] = gram[:, *upper[::-1]] = packed[..., self._weights.index(gap.weight)]
             gram[:, p:], gram[:, :, p:] = own[..., :-1], own[..., :-1].mT
-            moment = np.hstack([moments[..., self._rest.index(gap.residual)], own[..., -1]])
-            plain = moments[:, 0, [self._rest.index(place) for place in gap.plain]].T
+            moment = np.hstack([moments[..., self._places.index(gap.residual)], own[..., -1]])
+            plain = moments[:, 0, [self._places.index(place) for place in gap.plain]].T
             found.append(Lacking(gram, moment, plain))
         return found
 

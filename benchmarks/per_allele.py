@@ -1,0 +1,110 @@
+"""The `PER_ALLELE` scan beside plink2 on the same files, with and without missing calls.
+
+As in `gwas`, the time of a variant is the difference between whole runs on a short and a long file.
+"""
+
+import shutil
+import sys
+from itertools import cycle, islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from benchmarks.gwas import DISTINCT, PEOPLE, TRAITS, write_inputs
+from benchmarks.measure import Comparison, Usage, measure
+
+#: Variants in each file. plink2 gets the middle one wherever it takes 10 ms or more a variant.
+SHORT, MIDDLE, LONG = 100, 400, 4000
+PLINK = "plink2 --glm"
+
+
+def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
+    people = round(PEOPLE * scale)
+    folder = write_files(scratch / "per_allele", people)
+    # This compiles, as is done once for an installation.
+    _ours(folder, f"gaps{SHORT}", ["measure0"])
+    work, rows = f"`PER_ALLELE` GWAS, {people:,} people", []
+    for name, files, trait, their_count, target in (
+        ("continuous, complete calls", "whole", "measure0", LONG, 1),
+        ("continuous, 1% of calls missing", "gaps", "measure0", MIDDLE, 0.25),
+        ("binary, complete calls", "whole", "disease", MIDDLE, 0.1),
+    ):
+        ours = _our_time(folder, files, [trait])
+        short, long = (_plink2(folder, f"{files}{count}", trait) for count in (SHORT, their_count))
+        theirs = 1000 * (long.cpu - short.cpu) / (their_count - SHORT)
+        note = f"estimates within {_distance(folder, trait):.3f} of its standard errors"
+        rows.append(
+            Comparison(f"{work}, {name}, a variant", PLINK, ours, theirs, "CPU ms", target, note)
+        )
+    for name, files, one in (("complete calls", "whole", rows[0]), ("1% missing", "gaps", rows[1])):
+        ten, name = _our_time(folder, files, TRAITS), f"{work}, 10 continuous traits, {name}"
+        rows.append(Comparison(name, "ours, with one", ten, one.ours, "CPU ms", 2))
+    return rows
+
+
+def write_files(folder: Path, people: int) -> Path:
+    """The cohort of `gwas`, as `gaps` and, with each missing call filled in, as `whole`."""
+    write_inputs(folder, people, (DISTINCT,))
+    source = folder / str(DISTINCT)
+    packed = np.fromfile(f"{source}.bed", np.uint8)
+    gaps = packed[3:].reshape(DISTINCT, -1)
+    # A missing call is the bits 01, and a heterozygote 10.
+    whole = gaps ^ (gaps & ~(gaps >> 1) & 0b01010101) * 3
+    alleles = [line.split()[4:] for line in Path(f"{source}.bim").read_text().splitlines()]
+    for name, records in (("gaps", gaps), ("whole", whole)):
+        for count in (SHORT, MIDDLE, LONG):
+            with (folder / f"{name}{count}.bed").open("wb") as file:
+                file.writelines([packed[:3], *islice(cycle(records), count)])
+            lines = (f"1 v{j} 0 {j + 1} {' '.join(alleles[j % DISTINCT])}\n" for j in range(count))
+            (folder / f"{name}{count}.bim").write_text("".join(lines))
+            shutil.copy(f"{source}.fam", folder / f"{name}{count}.fam")
+    return folder
+
+
+def _our_time(folder: Path, files: str, outcomes: list[str]) -> float:
+    short, long = (_ours(folder, f"{files}{count}", outcomes) for count in (SHORT, LONG))
+    return 1000 * (long.cpu - short.cpu) / (LONG - SHORT)
+
+
+def _ours(folder: Path, stem: str, outcomes: list[str]) -> Usage:
+    config = {
+        "genotypes": {"plink": f"{stem}.bed"},
+        "traits": {"file": ["traits.tsv", "covariates.tsv"], "outcomes": outcomes},
+        "pca": {"file": "covariates.tsv"},
+        "study": {
+            "type": "gwas",
+            "estimands": [{"type": "PER_ALLELE"}],
+            "outcome_extra_covariates": ["age", "sex"],
+        },
+    }
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    shutil.rmtree(folder / "results", ignore_errors=True)
+    targwas = Path(sys.executable).with_name("targwas")
+    return measure([targwas, "run", folder / "config.yaml", "--cores", 1])
+
+
+def _plink2(folder: Path, stem: str, trait: str) -> Usage:
+    return measure(
+        [
+            *("plink2", "--threads", 1, "--memory", 3000, "--bfile", folder / stem),
+            *("--pheno", folder / "traits.tsv", "--pheno-name", trait, "--1"),
+            *("--covar", folder / "covariates.tsv", "--covar-variance-standardize"),
+            *("--glm", "hide-covar", "cols=+beta", "--out", folder / "plink2"),
+        ]
+    )
+
+
+def _distance(folder: Path, trait: str) -> float:
+    """The largest gap between the two programs' estimates: both must have done all of the work."""
+    ours = pd.read_parquet(folder / "results" / "estimates.parquet")
+    (file,) = folder.glob(f"plink2.{trait}.glm.*")
+    both = ours.merge(pd.read_csv(file, sep="\t"), left_on="treatments", right_on="ID")
+    theirs = both["BETA"].where(both["A1"] == both["case"], -both["BETA"])
+    distance = ((both["estimate"] - theirs) / both["SE"]).abs().max()
+    if len(ours) < LONG or len(both) < MIDDLE or not distance < 0.2:
+        raise RuntimeError(
+            f"{len(both)} variants in common, up to {distance} standard errors apart"
+        )
+    return float(distance)
