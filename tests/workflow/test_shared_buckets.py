@@ -4,6 +4,8 @@ import re
 import shutil
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.workflow.clouds.storage import PAYER, READ_ONLY
@@ -85,3 +87,18 @@ def test_a_mistyped_address_and_a_glob_that_may_not_list_are_explained(guarded_b
         printed = call("targwas", "run", config, succeeds=False, GOOGLE_PROJECT=PAYER)
         assert message in printed
         assert "Traceback" not in printed
+
+
+def test_a_vcf_is_converted_from_one_bucket_into_another(guarded_buckets, peer, request, tmp_path):
+    study_in("gs://unlisted", guarded_buckets, tmp_path)
+    export = ("--bfile", tmp_path / "data" / "cohort", "--export", "vcf", "bgz", "id-paste=iid")
+    call(peer("plink2"), *export, "--out", guarded_buckets.folder / "unlisted" / "cohort")
+    genotypes = {"vcf": "gs://unlisted/cohort.vcf.gz"}
+    config = write_config(tmp_path, genotypes=genotypes, output="gs://mine/results", sieve={})
+    call("targwas", "run", config, GOOGLE_PROJECT=PAYER)
+    ours, theirs = (
+        pd.read_parquet(folder / "results" / "tests.parquet")["p_value"]
+        for folder in (guarded_buckets.folder / "mine", request.getfixturevalue("undisturbed"))
+    )
+    assert len(theirs) > 0
+    np.testing.assert_allclose(ours, theirs, rtol=1e-4)
