@@ -28,6 +28,7 @@ TOPICS = (
     "ukb",
     "density",
     "report",
+    "startup",
     "workflow",
 )
 HEADER = (

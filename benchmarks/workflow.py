@@ -1,8 +1,6 @@
-"""The workflow's own costs: start-up, and at biobank size planning and merging."""
+"""The workflow's own costs at biobank size: planning the jobs, and merging their results."""
 
 import os
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -15,10 +13,8 @@ import yaml
 from benchmarks.measure import Comparison, measure
 from targwas.results import columns
 from targwas.results.writing import schema_of
-from tests.workflow.studies import CONFIG, python_path, write_study
 
 PEOPLE, VARIANTS, FILES = 500_000, 600_000, 22
-RELEASE = "d69601b"
 ROWS, PIECES = 12_000_000, 120
 
 _MERGE = """
@@ -32,30 +28,7 @@ merge_tests(sorted(folder.glob("*.piece")), *outputs, Multiplicity("p_value"), s
 
 
 def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
-    small = small_study(scratch / "small")
-    return [small, *dry_runs(scratch / "plan", scale), merge(scratch / "merge", scale)]
-
-
-def small_study(folder: Path) -> Comparison:
-    """Whole runs on all cores, in turn with the last release's, once both have compiled."""
-    released = folder / "released"
-    released.mkdir(parents=True)
-    root = Path(__file__).parents[1]
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=root)
-    subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
-    write_study(folder, people=1000)
-    keys = CONFIG | {"study": {"type": "phewas", "variants": ["snp1_21"]}, "sieve": {}}
-    (folder / "config.yaml").write_text(yaml.safe_dump(keys))
-    targwas = (Path(sys.executable).with_name("targwas"), "run", folder / "config.yaml")
-
-    def wall(code: Path) -> float:
-        for made in ("results", ".snakemake"):
-            shutil.rmtree(folder / made, ignore_errors=True)
-        return measure(["env", f"PYTHONPATH={python_path(code / 'src')}", *targwas]).wall
-
-    ours, theirs = np.median([[wall(root), wall(released)] for _ in range(4)][1:], axis=0)
-    work = "A study of one variant and 1,000 people, wall time"
-    return Comparison(work, "targwas 0.1.0", ours, theirs, "s", 0.4, "median of 3")
+    return [*dry_runs(scratch / "plan", scale), merge(scratch / "merge", scale)]
 
 
 def dry_runs(folder: Path, scale: float) -> list[Comparison]:
