@@ -66,7 +66,7 @@ FORMATS = (
         variant_lists=(".bgen.bgi", ".bgi"),
         sample_lists=(".sample", ".bgen.sample"),
         self_contained=True,
-        read_seconds=0.02,
+        read_seconds=0.003,
     ),
 )
 
