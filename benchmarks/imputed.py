@@ -18,7 +18,6 @@ from benchmarks.measure import Comparison, Usage, measure
 
 PEOPLE = 200_000
 SHORT, MEDIUM, LONG, DISTINCT = 200, 1200, 8200, 200
-FILTERS = {"min_maf": 0.01, "min_info": 0.3}
 
 
 @dataclass(frozen=True)
@@ -30,14 +29,12 @@ class Case:
     model: tuple[str, ...]
     test: str
     trait: str = "measure"
-    filtered: bool = False
     long: int = LONG
 
 
 CASES = (
     Case("ATE", "ATE", ("genotypic",), "GENO_2DF"),
     Case("ATE, binary", "ATE", ("genotypic",), "GENO_2DF", trait="disease", long=MEDIUM),
-    Case("ATE, both filtered", "ATE", ("genotypic",), "GENO_2DF", filtered=True),
     Case("per allele", "PER_ALLELE", (), "ADD"),
 )
 
@@ -83,7 +80,7 @@ def write_inputs(folder: Path, people: int) -> None:
 
 def run_ours(folder: Path, count: int, case: Case) -> Usage:
     config = {
-        "genotypes": {"bgen": f"{count}.bgen", **(FILTERS if case.filtered else {})},
+        "genotypes": {"bgen": f"{count}.bgen"},
         "traits": {"file": "traits.tsv", "outcomes": [case.trait]},
         "pca": {"file": "traits.tsv"},
         "study": {
@@ -100,14 +97,12 @@ def run_ours(folder: Path, count: int, case: Case) -> Usage:
 
 def run_plink2(folder: Path, count: int, case: Case) -> Usage:
     stem, table = folder / str(count), folder / "traits.tsv"
-    filters = ("--maf", FILTERS["min_maf"], "--mach-r2-filter", FILTERS["min_info"])
     return measure(
         [
             *("plink2", "--threads", 1, "--memory", 3000, "--out", folder / "plink2"),
             *("--bgen", f"{stem}.bgen", "ref-first", "--sample", f"{stem}.sample"),
             *("--pheno", table, "--pheno-name", case.trait, "--1", "--covar", table),
             *("--covar-name", "age-PC6", "--covar-variance-standardize"),
-            *(filters if case.filtered else ()),
             *("--glm", *case.model, "hide-covar"),
         ]
     )

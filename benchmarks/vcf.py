@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.imputed_files import frequencies, imputed, vcf_cells, write_vcf
 from benchmarks.measure import Comparison, Usage, measure
 
-PEOPLE, VARIANTS, DISTINCT = 20_000, 5000, 100
+PEOPLE, VARIANTS, DISTINCT = 10_000, 5000, 100
 CONVERT = (
     "import sys; from pathlib import Path; from targwas.pipeline.inputs.convert import *; "
     "convert_vcf(GenotypeFile(sys.argv[1]), Path(sys.argv[2]), Path(sys.argv[3]), 0.9)"
