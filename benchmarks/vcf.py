@@ -39,7 +39,9 @@ def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
     return [
         Comparison(work, "a tenth of the variants", cpu, short.cpu - start, "CPU s", 12, note),
         Comparison(work, "a tenth of the people", cpu, narrow.cpu - start, "CPU s", 12),
-        Comparison("Its memory", "a tenth of the variants", whole.peak_gb, short.peak_gb, "GB", 1.1),
+        Comparison(
+            "Its memory", "a tenth of the variants", whole.peak_gb, short.peak_gb, "GB", 1.1
+        ),
     ]
 
 

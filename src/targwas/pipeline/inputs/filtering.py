@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from targwas.arrays import Ints, Mask
 from targwas.cohort.filters import Thresholds, failures
-from targwas.formats.genotypes.chromosomes import count_autosomes
+from targwas.formats.genotypes.chromosomes import HUMAN_AUTOSOMES, is_autosome
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import GenotypeReader, read_variants
 from targwas.formats.genotypes.variant_list import read_variant_list
@@ -75,7 +75,8 @@ def unlisted(
 ) -> dict[str, Mask]:
     """Which rows of a variant table each of the `lists`, `extract` and `exclude`, removes."""
     contigs = set(variants["chromosome"].unique())
-    autosomes = autosomes or count_autosomes(contigs)
+    # The table's own X already has its name, so any number that is left is an autosome's.
+    autosomes = autosomes or max([HUMAN_AUTOSOMES, *map(int, filter(is_autosome, contigs))])
     return {
         key: read_variant_list(lists[key], autosomes, contigs).holds(variants) != (key == "extract")
         for key in _LISTS
