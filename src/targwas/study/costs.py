@@ -10,6 +10,8 @@ from targwas.study.sizes import Size
 PEOPLE = 500_000
 COLUMNS = 8
 FOLDS = 3
+#: A window is taken to hold this many variants for each neighbour that `ctmle` is offered.
+WINDOW_READS = 10
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,15 @@ class Workload:
 
 
 def cost_of(size: Size, load: Workload) -> AnalysisCost:
+    if size.per_allele:
+        return _per_allele_cost(size, load)
     compiled = [name for name in load.estimators if name.compiled]
     others = [name for name in load.estimators if not name.compiled]
     shared, each = _readable_seconds(size, others, load)
     setup = 0.04 + 0.3 * load.volume
+    if choosing := sum(name.record.collaborative for name in load.estimators):
+        each += choosing * size.estimands * (0.1 + (7 + 0.035 * size.neighbours) * load.rows)
+        shared += WINDOW_READS * size.neighbours * (load.reading + 0.003) * load.rows
     if compiled:
         each_compiled = (0.002 if size.scan else 0.025) * size.components / 2 * load.volume
         each += (0.0002 if size.scan else 0.005) + each_compiled * (1 + len(compiled)) / 2
@@ -56,6 +63,25 @@ def cost_of(size: Size, load: Workload) -> AnalysisCost:
     reading = load.reading * load.rows
     setup += 0.1 * size.outcomes * load.volume
     return AnalysisCost(setup, reading + shared + each * size.outcomes, _memory_mb(size, load))
+
+
+def _per_allele_cost(size: Size, load: Workload) -> AnalysisCost:
+    """Q is fitted once a trait. With `glm` for g, the variants are a matrix product."""
+    able = [name for name in load.estimators if not name.record.collaborative]
+
+    def crossed(learners: set[str]) -> float:
+        fits = (LEARNERS[name].speed for name in learners - {"glm"})
+        volume = (1 - 1 / FOLDS) * load.volume
+        return FOLDS * sum(fit.fixed + fit.outcome * volume**fit.growth for fit in fits)
+
+    trait = 0.01 + 0.3 * load.volume + crossed({name.outcome_learner for name in able})
+    test = 0.0003 * len(able) + 0.0004 * load.volume
+    test += crossed({name.propensity_learner for name in able})
+    setup, memory = 0.04 + 0.3 * load.volume, _memory_mb(size, load)
+    if not size.scan:
+        return AnalysisCost(setup, trait + test, memory)
+    unit = load.reading * load.rows + test * size.outcomes
+    return AnalysisCost(setup + trait * size.outcomes, unit, memory)
 
 
 def _readable_seconds(
@@ -85,6 +111,6 @@ def _readable_seconds(
 
 def _memory_mb(size: Size, load: Workload) -> float:
     fitting = (300 if all(name.compiled for name in load.estimators) else 700) * load.volume
-    bytes_a_person = 48 * size.outcomes + 24 * (size.cells + size.components)
+    bytes_a_person = 48 * size.outcomes + 24 * (size.cells + size.components) + 12 * size.neighbours
     results_and_calls = 250
     return fitting + bytes_a_person * load.people / 1e6 + results_and_calls
