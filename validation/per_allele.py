@@ -49,7 +49,9 @@ def analyses(null: Null, rng: Generator) -> Iterator[pd.DataFrame]:
     for _ in range(3 if null.tied else 1):
         cohort = null.cohort(rng, 1 if null.tied else variants)
         if null.tied:
-            block, outcomes = _spread_by_genotype(null, rng, cohort.adjustment, variants)
+            chances, outcome = _spread_by_genotype(null, rng, cohort.adjustment)
+            draws, outcomes = rng.random((variants, null.people), np.float32), [outcome]
+            block = (draws > chances[0]).astype(np.int8) + (draws > 1 - chances[2])
         else:
             traits = range(3 if null.shape == "rare disease" else 6)
             block, outcomes = cohort.variants, [null.outcome(rng, cohort) for _ in traits]
@@ -61,9 +63,9 @@ def analyses(null: Null, rng: Generator) -> Iterator[pd.DataFrame]:
 
 
 def _spread_by_genotype(
-    null: Null, rng: Generator, adjustment: Adjustment, variants: int
-) -> tuple[Codes, list[Outcome]]:
-    """One trait, and variants drawn from their law given it: each of them sets its spread."""
+    null: Null, rng: Generator, adjustment: Adjustment
+) -> tuple[Floats, Outcome]:
+    """Each genotype's chance (3, n) given a trait, and that trait. It serves many variants."""
     pc, age = adjustment.confounders[:, 0], adjustment.covariates[:, 0]
     frequency = expit(logit(null.maf) + null.confounding * pc)
     chances = stats.binom.pmf(np.arange(3)[:, None], 2, frequency)
@@ -86,10 +88,8 @@ def _spread_by_genotype(
         densities = law.pdf(values)
         if null.shape == "outliers":
             values[:3] += rng.choice([-1, 1], 3) * rng.uniform(10, 50, 3)
-    below = np.cumsum(chances * densities / (chances * densities).sum(axis=0), axis=0)
-    draws = rng.random((variants, len(pc)), np.float32)
-    block = (draws > below[0]).astype(np.int8) + (draws > below[1])
-    return block, [Outcome(values.astype(float), False)]
+    joint = chances * densities
+    return joint / joint.sum(axis=0), Outcome(values.astype(float), False)
 
 
 def _is_discrete(null: Null, found: pd.DataFrame) -> bool:
@@ -166,6 +166,8 @@ def tilted_variants(
     tilts = []
     for centre in centres:
         for wanted in (12, 16):
+            if cost(tilt(np.exp(7), centre)) < wanted:  # too many people lie at this centre
+                continue
             strength = optimize.brentq(
                 lambda x, c, w: cost(tilt(np.exp(x), c)) - w, -14, 7, (centre, wanted), xtol=0.02
             )
@@ -185,10 +187,16 @@ def tails_table(seeds: range) -> bool:
     shapes = ("normal", "log-normal", "heavy tails", "zeros", "outliers")
     cases = [(Null(shape, people=4000), copies) for shape in shapes for copies in (22, 200, 2400)]
     cases += [(Null("log-normal", people=4000, spread_by="covariate", spread=3), 22)]
+    widened = Null(people=4000, maf=22 / 8000, spread_by="genotype", spread=2)
+    cases += [(replace(widened, shape=shape), 22) for shape in ("normal", "log-normal")]
     cases += [(Null("rare disease", people=25_000, prevalence=0.002), c) for c in (22, 500, 15_000)]
     for null, copies in cases:
         cohort = null.cohort(rng, 1)
         outcome, adjustment = null.outcome(rng, cohort), cohort.adjustment
+        logits = logit(copies / (2 * null.people)) + 0.3 * adjustment.confounders[:, 0]
+        if null.tied:
+            chances, outcome = _spread_by_genotype(null, rng, adjustment)
+            logits = logit(chances[1] / 2 + chances[2])
         design = np.column_stack(
             [np.ones(null.people), adjustment.confounders, adjustment.covariates]
         )
@@ -197,13 +205,12 @@ def tails_table(seeds: range) -> bool:
         residuals /= residuals.std()
         if null.binary:
             residuals, centres = outcome.values, [1, 0][: 1 + (copies > 10_000)]
-        logits = logit(copies / (2 * null.people)) + 0.3 * adjustment.confounders[:, 0]
         block, weights = tilted_variants(rng, logits, residuals, centres, 120)
         found = estimates(block, [outcome], adjustment)
         rejected = np.zeros(len(block))
         rejected[found["unit"]] = found["p_value"] < GENOME_WIDE
         terms = rejected * weights / GENOME_WIDE / stats.poisson.sf(19, 2 * expit(logits).sum())
-        name = null.shape + ", three times the SD in one sex" * (null.spread_by != "nothing")
+        name = null.shape + f", SD × {null.spread} by {null.spread_by}" * (null.spread != 1)
         error = np.sqrt(len(terms)) * terms.std()
         row(name, f"{null.people:,}", f"{copies:,}", f"{terms.sum():.2f}", f"{error:.2f}")
         held &= terms.sum() <= 2

@@ -2,8 +2,8 @@
 
 If the allele's log odds are linear in W, its mean dosage is not: with f the linear fit less its
 mean ā, the next term is c f², where c = (1 − ā) / (ā (2 − ā)). The score Σ Ã r then has the bias
-c Σ f² r. It is removed by regressing on the squares along which the residuals r evidently bend,
-which are principal Hessian directions (Li 1992).
+c Σ f² r. It is removed by regressing on the squares along which the residuals r evidently bend:
+the leading eigenvectors of Σ r x xᵀ.
 """
 
 from dataclasses import dataclass
