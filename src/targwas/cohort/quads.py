@@ -30,7 +30,7 @@ _CALLS_OF_BYTE = np.concatenate(
     [np.eye(4, dtype=np.float32)[np.arange(256) >> 2 * place & 3] for place in range(4)], axis=1
 )
 # So many quads and people at a time keep the tables and the people's rows in the L1 and L2 caches.
-_QUAD_TILE, _PEOPLE_TILE = 16, 512
+_GATHER_TILE, _SCATTER_TILE, _PEOPLE_TILE = 4, 8, 4096
 
 
 def pack_quads(calls: Codes) -> Quads:
@@ -73,58 +73,85 @@ def sum_over_variants(quads: Quads, values: Floats) -> Floats:
     tables, sums = lane_array(256 * len(quads)), lane_array(quads.shape[1])
     by_quad = values.astype(np.float32).reshape(len(quads), 16, LANES)
     np.matmul(_CALLS_OF_BYTE, by_quad, out=tables.reshape(len(quads), 256, LANES))
-    _gather(quads, tables, sums)
+    _gather(np.ascontiguousarray(quads), tables, sums)
     return sums
 
 
 def sum_over_people(quads: Quads, weights: Floats) -> Floats:
     """For each variant and call (4q, 4, LANES), the sum of its people's rows of a `lane_array`."""
     bins = lane_array(256 * len(quads))
-    _scatter(quads, weights, bins)
+    _scatter(np.ascontiguousarray(quads), weights, bins)
     return (_CALLS_OF_BYTE.T @ bins.reshape(len(quads), 256, LANES)).reshape(-1, 4, LANES)
 
 
 @njit(cache=True, nogil=True)
 def _gather(quads: Quads, tables: Floats, sums: Floats) -> None:
     count, people = quads.shape
-    for first_quad in range(0, count, _QUAD_TILE):
-        for first in range(0, people, _PEOPLE_TILE):
-            for quad in range(first_quad, min(first_quad + _QUAD_TILE, count)):
-                row = quads[quad, first : first + _PEOPLE_TILE]
-                for at in range(len(row)):
-                    _add_row(sums, first + at, tables, 256 * quad + row[at])
+    whole = count - count % _GATHER_TILE
+    for start in range(0, people, _PEOPLE_TILE):
+        stop = min(start + _PEOPLE_TILE, people)
+        for first in range(0, whole, _GATHER_TILE):
+            for person in range(start, stop):
+                _gather_tile(sums, person, tables, quads, first)
+        for quad in range(whole, count):
+            for person in range(start, stop):
+                _gather_one(sums, person, tables, quads, quad)
 
 
 @njit(cache=True, nogil=True)
 def _scatter(quads: Quads, weights: Floats, bins: Floats) -> None:
     # Quads take turns, since one quad's people mostly share a bin and would wait for each other.
     count, people = quads.shape
-    for first_quad in range(0, count - count % 8, 8):
-        for person in range(people):
-            for quad in range(8):
-                at = first_quad + quad
-                _add_row(bins, 256 * at + quads[at, person], weights, person)
-    for at in range(count - count % 8, count):
-        for person in range(people):
-            _add_row(bins, 256 * at + quads[at, person], weights, person)
+    whole = count - count % _SCATTER_TILE
+    for start in range(0, people, _PEOPLE_TILE):
+        stop = min(start + _PEOPLE_TILE, people)
+        for first in range(0, whole, _SCATTER_TILE):
+            for person in range(start, stop):
+                _scatter_tile(weights, person, bins, quads, first)
+        for quad in range(whole, count):
+            for person in range(start, stop):
+                _scatter_one(weights, person, bins, quads, quad)
 
 
-def _vector_addition(_context: Any, target: Any, i: Any, source: Any, j: Any) -> Any:
-    """`target[i] += source[j]` for C-ordered (n, LANES) float32 arrays, as one vector addition.
+def _vector_additions(count: int, *, to_person: bool) -> Any:
+    """Add a person's rows of `count` quads' tables to the person's own row, or the other way round.
 
-    numba compiles the plain loop to eight scalar ones, since the arrays might overlap.
+    The rows are those of C-ordered (n, LANES) float32 arrays. numba compiles the plain loop to
+    scalar ones that load and store at every step, since the arrays might overlap.
     """
 
+    def typed(_context: Any, people: Any, person: Any, tables: Any, quads: Any, first: Any) -> Any:
+        return types.void(people, types.intp, tables, quads, types.intp), generate
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def row(place: int) -> Any:
-            data = context.make_array(signature.args[place])(context, builder, args[place]).data
-            rows = builder.bitcast(data, ir.VectorType(ir.FloatType(), LANES).as_pointer())
-            return builder.gep(rows, [args[place + 1]])
+        people, tables, quads = (
+            context.make_array(signature.args[at])(context, builder, args[at]) for at in (0, 2, 3)
+        )
+        person, first, index = args[1], args[4], args[1].type
+        vector = ir.VectorType(ir.FloatType(), LANES).as_pointer()
+        own = builder.gep(builder.bitcast(people.data, vector), [person])
+        rows = []
+        for quad in (builder.add(first, index(further)) for further in range(count)):
+            place = builder.add(builder.mul(quad, builder.extract_value(quads.strides, 0)), person)
+            byte = builder.zext(builder.load(builder.gep(quads.data, [place])), index)
+            table = builder.gep(
+                builder.bitcast(tables.data, vector), [builder.mul(quad, index(256))]
+            )
+            rows.append(builder.gep(table, [byte]))
+        value = builder.load(own, align=4)
+        for row in rows:
+            total = builder.fadd(value, builder.load(row, align=4))
+            if to_person:
+                value = total
+            else:
+                builder.store(total, row, align=4)
+        if to_person:
+            builder.store(value, own, align=4)
 
-        total = builder.fadd(builder.load(row(0), align=4), builder.load(row(2), align=4))
-        builder.store(total, row(0), align=4)
-
-    return types.void(target, types.intp, source, types.intp), generate
+    return intrinsic(typed)
 
 
-_add_row: Any = intrinsic(_vector_addition)
+_gather_tile = _vector_additions(_GATHER_TILE, to_person=True)
+_gather_one = _vector_additions(1, to_person=True)
+_scatter_tile = _vector_additions(_SCATTER_TILE, to_person=False)
+_scatter_one = _vector_additions(1, to_person=False)
