@@ -127,8 +127,14 @@ def given_cost(wildcards, input):
 
 def asked_for(cost):
     """A rule's resources, from a function that gives its `Cost`."""
+
+    def needed_mb(wildcards, input):
+        batches = score_batches()
+        covariates = score_costs.covariates_mb(batches.people, batches.columns + cfg.pca.components)
+        return cost(wildcards, input).memory_mb + covariates
+
     return {
-        "mem_mb": memory(lambda wildcards, input: cost(wildcards, input).memory_mb),
+        "mem_mb": memory(needed_mb),
         "runtime": minutes(lambda wildcards, input: cost(wildcards, input).core_seconds / 60),
         "disk_mb": disk(lambda wildcards, input: cost(wildcards, input).disk_mb),
     }

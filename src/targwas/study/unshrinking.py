@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from targwas.analysis.numbered import DIFFERENCE, Tables, p_value_columns
 from targwas.arrays import Floats, Ints

@@ -1,6 +1,6 @@
 """Choose each trait's prior on held-out people, and predict everyone out of fold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +42,7 @@ class Prediction:
 class _Task:
     """`target` is the response less `ancestry`, its part along the axes, over its `spread`."""
 
-    response: Response
+    weights: Floats
     target: Floats
     spread: float
     ancestry: Floats
@@ -58,7 +58,7 @@ class _Task:
         shuffled = np.random.default_rng(seed).permutation(genome.people)
         folds = np.empty(genome.people, int)
         folds[shuffled[np.argsort(weights[shuffled] == 0, kind="stable")]] = range(genome.people)
-        return cls(response, rest / spread, spread, ancestry, folds % FOLDS)
+        return cls(weights, rest / spread, spread, ancestry, folds % FOLDS)
 
     def fits(self, genome: Genome, held_out: np.ndarray, priors: Sequence[Prior]) -> Regressions:
         """`held_out` is (N, 1) or (N, LANES)."""
@@ -66,18 +66,20 @@ class _Task:
         return Regressions(
             genome,
             np.broadcast_to(self.target[:, None], shape),
-            np.broadcast_to(self.response.weights[:, None] * ~held_out, shape),
+            np.broadcast_to(self.weights[:, None] * ~held_out, shape),
             np.array([prior.numbers(variants) for prior in priors]),
         )
 
     def tuning_sets(self) -> list[np.ndarray]:
-        turns = min(-(-_TUNING_PEOPLE * _TUNING_TURNS // self.response.people), _TUNING_TURNS)
+        people = int(np.count_nonzero(self.weights))
+        turns = min(-(-_TUNING_PEOPLE * _TUNING_TURNS // people), _TUNING_TURNS)
         return [self.folds % _TUNING_TURNS == turn for turn in range(turns)]
 
 
 def predict(
-    genome: Genome, responses: Sequence[Response], seed: int, threads: int = 1
+    genome: Genome, responses: Iterable[Response], seed: int, threads: int = 1
 ) -> list[Prediction]:
+    """The responses are taken one at a time, and their covariates are not kept."""
     tasks = [_Task.of(genome, response, seed) for response in responses]
     priors = _tuned(genome, tasks, threads)
     lanes = np.arange(FOLDS).reshape(-1, LANES)
@@ -126,7 +128,7 @@ def _losses(
     ]
     solve(genome, [fit for own in fits for fit, _ in own], _TUNING_TOLERANCE, threads)
     return [
-        np.vstack([task.response.weights[held, None] * fit.errors[held] ** 2 for fit, held in own])
+        np.vstack([task.weights[held, None] * fit.errors[held] ** 2 for fit, held in own])
         for task, own in zip(tasks, fits, strict=True)
     ]
 
@@ -155,7 +157,7 @@ def _prediction(
     fits: Sequence[Regressions],
     parts: dict[str, Floats],
 ) -> Prediction:
-    fitted, weights = np.sum(list(parts.values()), axis=0, dtype=float), task.response.weights
+    fitted, weights = np.sum(list(parts.values()), axis=0, dtype=float), task.weights
     slope = float(np.clip(weights @ (fitted * task.target) / (weights @ fitted**2 or 1), 0, 3))
     for part in parts.values():
         part *= slope * task.spread

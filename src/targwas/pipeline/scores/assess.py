@@ -3,12 +3,12 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from targwas.arrays import Floats
+from targwas.arrays import Codes, Floats
 from targwas.cohort.scores.genome import Genome
 from targwas.cohort.scores.probes import Probes, Request, Uptake, probe_count, uptakes
 from targwas.cohort.scores.response import Response
@@ -17,6 +17,7 @@ from targwas.pipeline.pca.files import read_components
 from targwas.pipeline.scores.files import NOTHING, TOO_FEW, Factors, Record, Values, write_records
 from targwas.pipeline.scores.plan import TargetData, exposure_levels
 from targwas.pipeline.scores.responses import can_be_scored, response_of
+from targwas.study.model import Exposure
 from targwas.study.score_targets import Mix, Target
 
 log = logging.getLogger(__name__)
@@ -36,8 +37,6 @@ class _Candidate:
     """`weight` is the score's coefficient beside the study's covariates, and `slope` its fit's."""
 
     record: Record
-    data: TargetData
-    response: Response
     weight: float
     slope: float
 
@@ -60,53 +59,59 @@ def assess_polygenic(
     records: list[Record] = []
     candidates: list[_Candidate] = []
     everywhere = read_components(pcs)
+
+    @lru_cache(1)  # with a hundred covariates, a biobank's takes much memory
+    def respond(place: int) -> Response | None:
+        data = TargetData.of(targets[place], traits).beside(everywhere)
+        arguments = data.values, data.binary, data.covariates
+        return response_of(*arguments) if can_be_scored(*arguments) else None
+
     for place, (target, fit) in enumerate(zip(targets, values.about["scores"], strict=True)):
         record = Record("polygenic", target, place, fit.get("model", ""), dropped=fit["dropped"])
-        data = TargetData.of(target, traits)
-        covariates = data.beside(everywhere).covariates
-        if not record.dropped and not can_be_scored(data.values, data.binary, covariates):
-            record = replace(record, dropped=TOO_FEW)
-        if not record.dropped:
-            response = response_of(data.values, data.binary, covariates)
-            weight, r2 = response.explained_by(values.score(place))
-            record = replace(record, r2=r2 if weight > 0 else 0.0)
-            if weight > 0 and r2 * response.people > _LEAST_Z**2:
-                candidates.append(_Candidate(record, data, response, weight, fit["slope"]))
-            else:
-                record = replace(record, dropped=NOTHING)
-        records.append(record)
+        if record.dropped or (response := respond(place)) is None:
+            records.append(replace(record, dropped=record.dropped or TOO_FEW))
+            continue
+        weight, r2 = response.explained_by(values.score(place))
+        r2 = r2 if weight > 0 else 0.0
+        predicts = r2 * response.people > _LEAST_Z**2
+        records.append(replace(record, r2=r2, dropped="" if predicts else NOTHING))
+        if predicts:
+            candidates.append(_Candidate(records[-1], weight, fit["slope"]))
     if candidates:
         assert genome is not None
         genome = genome.with_axes(values["axes"], values["loadings"])
-        without = partial(read_components, pcs)
-        for record in _Prober(genome, values, traits, without, seed, threads).records(candidates):
+        probes = Probes.draw(genome, probe_count(genome.people), seed)
+        levels = cache(partial(exposure_levels, traits=traits))
+        prober = _Prober(genome, values, probes, respond, pcs, levels, seed, threads)
+        for record in prober.records(candidates):
             records[record.place] = record
     write_records(path, records)
 
 
+@dataclass(frozen=True)
 class _Prober:
-    def __init__(
-        self,
-        genome: Genome,
-        values: Values,
-        traits: TraitFile,
-        pcs: Callable[[str], Floats],
-        seed: int,
-        threads: int,
-    ) -> None:
-        self._genome, self._values, self._pcs, self._threads = genome, values, pcs, threads
-        self._levels = cache(partial(exposure_levels, traits=traits))
-        self._probes = Probes.draw(genome, probe_count(genome.people), seed)
-        self._seed = seed
+    genome: Genome
+    values: Values
+    probes: Probes
+    respond: Callable[[int], Response | None]
+    pcs: Path
+    levels: Callable[[tuple[Exposure, ...]], tuple[Codes, Floats]]
+    seed: int
+    threads: int
 
     def records(self, candidates: Sequence[_Candidate]) -> list[Record]:
         """Only where a lone variant's additive effect shrinks can any other."""
-        requests = [self._request(each, [self._probes.additive], True) for each in candidates]
-        first = uptakes(self._genome, requests, self._threads)
+        requests = [self._request(each, [self.probes.additive], True) for each in candidates]
+        first = uptakes(self.genome, requests, self.threads)
         return [self._record(*pair) for pair in zip(candidates, first, strict=True)]
 
+    def _response(self, candidate: _Candidate) -> Response:
+        response = self.respond(candidate.record.place)
+        assert response is not None
+        return response
+
     def _record(self, candidate: _Candidate, first: Uptake) -> Record:
-        record, sizes = candidate.record, self._genome.sizes
+        record, sizes = candidate.record, self.genome.sizes
         shrinkage = candidate.factor(first.ancestry[0], first.variants[0])
         log.info("%s: γ = %.3f", record.target.outcome, shrinkage)
         if shrinkage < 1 - _NEGLIGIBLE:
@@ -114,8 +119,8 @@ class _Prober:
             removed = float(np.clip(1 - first.variants[0].mean(), _LEAST_FACTOR, 1))
             factors = self._factors(candidate, shrinkage, self._even_mixes(candidate, first))
             record = replace(record, shrinkage=shrinkage, removed=removed, factors=factors)
-        scores = (self._values.score(record.place, [name], record.removed) for name in sizes)
-        explained = [candidate.response.explained_by(score)[1] for score in scores]
+        scores = (self.values.score(record.place, [name], record.removed) for name in sizes)
+        explained = [self._response(candidate).explained_by(score)[1] for score in scores]
         left = 1 - np.average(explained, weights=list(sizes.values()))
         return replace(record, gain=float(record.shrinkage / max(left, 1e-6)))
 
@@ -123,7 +128,7 @@ class _Prober:
         """The mixes at whose exposures' levels people have about equally many relatives."""
         even, start = [], 0
         for mix in candidate.record.target.mixes:
-            stop = start + self._levels(mix.exposures)[1].shape[1]
+            stop = start + self.levels(mix.exposures)[1].shape[1]
             taken, start = candidate.weight * candidate.slope * first.by_group[start:stop], stop
             seen = taken[np.isfinite(taken).all(axis=1)]
             gaps = seen[:, None] - seen
@@ -137,11 +142,11 @@ class _Prober:
     ) -> tuple[Factors, ...]:
         factors = []
         for mix in mixes:
-            probes, partners = self._probes, self._partners(mix, candidate.response)
+            probes, partners = self.probes, self._partners(mix, self._response(candidate))
             kinds = [probes.dominance, *([] if mix == _LONE_VARIANT else [probes.additive])]
             if mix != _LONE_VARIANT:
-                kinds = [candidate.response.adjusted(each) * partners for each in kinds]
-            (found,) = uptakes(self._genome, [self._request(candidate, kinds)], self._threads)
+                kinds = [self._response(candidate).adjusted(each) * partners for each in kinds]
+            (found,) = uptakes(self.genome, [self._request(candidate, kinds)], self.threads)
             rest, *others = map(candidate.factor, found.ancestry, found.variants)
             additive = others[0] if others else shrinkage
             log.info("%s: γ = %.3f, and %.3f beyond the additive", mix, additive, rest)
@@ -150,14 +155,14 @@ class _Prober:
 
     def _partners(self, mix: Mix, response: Response) -> Floats:
         """(N, P): a probe for each further variant, times a contrast of each exposure."""
-        additive = self._probes.additive
+        additive = self.probes.additive
         count, product = additive.shape[1], np.ones_like(additive)
         for further in range(1, mix.variants):
             other = np.roll(additive, max(further * count // mix.variants, 1), axis=1)
             product *= response.adjusted(other) / other.std(axis=0).clip(min=1e-9)
-        rng = np.random.default_rng(self._seed)
+        rng = np.random.default_rng(self.seed)
         for exposure in mix.exposures:
-            levels = self._levels((exposure,))[1]
+            levels = self.levels((exposure,))[1]
             known = np.asarray(~np.isnan(levels).any(axis=1))
             contrast = np.nan_to_num(levels) @ rng.standard_normal((levels.shape[1], count))
             among = replace(response, weights=response.weights * known)
@@ -165,14 +170,14 @@ class _Prober:
         return product
 
     def _request(self, candidate: _Candidate, kinds: list[Floats], groups: bool = False) -> Request:
-        shared = candidate.response.covariates[:, : 1 + candidate.data.covariates.shape[1]]
-
         def response(chromosome: str) -> Response:
-            covariates = np.hstack([shared, np.nan_to_num(self._pcs(chromosome))])
-            return replace(candidate.response, covariates=covariates)
+            """With the PCs that a scan of the chromosome takes, which are the last covariates."""
+            whole, pcs = self._response(candidate), read_components(self.pcs, chromosome)
+            others = whole.covariates[:, : whole.covariates.shape[1] - pcs.shape[1]]
+            return replace(whole, covariates=np.hstack([others, np.nan_to_num(pcs)]))
 
         mixes = candidate.record.target.mixes if groups else ()
-        levels = [self._levels(mix.exposures)[1] == 1 for mix in mixes]
-        marked = np.hstack([np.zeros((self._genome.people, 0), bool), *levels]).T
-        looseness = self._values[f"{candidate.record.place}/looseness"]
-        return Request(looseness, response, self._probes, kinds, marked)
+        levels = [self.levels(mix.exposures)[1] == 1 for mix in mixes]
+        marked = np.hstack([np.zeros((self.genome.people, 0), bool), *levels]).T
+        looseness = self.values[f"{candidate.record.place}/looseness"]
+        return Request(looseness, response, self.probes, kinds, marked)

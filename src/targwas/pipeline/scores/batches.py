@@ -14,10 +14,12 @@ class Batches:
 
     A name is a digest of the values that the batch is fitted to, and `cohort` is one of its people.
     So a later study finds the files of an earlier one just when they are right for it. `given` has
-    the places where each outcome's predictions by another tool may be.
+    the places where each outcome's predictions by another tool may be. `columns` is the most
+    covariates, beside the PCs, that a score is adjusted for.
     """
 
     people: int
+    columns: int
     cohort: str
     polygenic: dict[str, int]
     covariates: dict[str, int]

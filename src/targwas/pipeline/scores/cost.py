@@ -73,6 +73,11 @@ def scores_cost(config: ScoresConfig, people: int, variants: int, traits: int) -
     )
 
 
+def covariates_mb(people: int, columns: int) -> float:
+    """What any of the jobs takes further, for the copies of one trait's covariates."""
+    return 48 * people * columns / 1e6
+
+
 def given_cost(people: int, traits: int) -> Cost:
     return Cost(1, 2e-5 * people * traits, 2e-3 * people, 5e-5 * people * traits)
 

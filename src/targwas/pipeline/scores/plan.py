@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from targwas.pipeline.scores.cost import covariate_batch_size, polygenic_batch_s
 from targwas.study.data import StudyData
 from targwas.study.exposures import members
 from targwas.study.model import Exposure
-from targwas.study.plan import Plan
+from targwas.study.plan import Plan, sizes_of
 from targwas.study.score_targets import Target, apart, covariate_targets, polygenic_targets
 
 #: The name of the one batch that reads another tool's predictions.
@@ -81,7 +82,8 @@ def plan_scores(
         size = covariate_batch_size(people, config.covariates)
         covariates = _batched(covariate_targets(plan.analyses), size, traits, cohort, whole=True)
     sizes = ({name: len(own) for name, own in kind.items()} for kind in (polygenic, covariates))
-    batches = Batches(people, cohort, next(sizes), next(sizes), given)
+    columns = sizes_of(plan.analyses, traits).columns
+    batches = Batches(people, columns, cohort, next(sizes), next(sizes), given)
     targets = polygenic | covariates | ({GIVEN: wanted} if given else {})
     document = {
         "version": FORMAT_VERSION,
@@ -123,9 +125,14 @@ def _batched(
 ) -> dict[str, list[Target]]:
     """Without `whole`, a batch's name does not depend on the treatments."""
 
+    @cache
+    def of_trait(name: str) -> bytes:
+        trait = StudyData(traits, {}).trait(name)
+        return _digest([trait.kind.encode(), trait.data.tobytes()]).encode()
+
     def contents(target: Target) -> Iterable[bytes]:
-        data = TargetData.of(target, traits)
-        yield from (data.values.tobytes(), data.covariates.tobytes(), bytes([data.binary]))
+        yield from map(of_trait, (target.outcome, *target.adjusting))
+        yield members(target.subgroup, traits).tobytes()
         yield repr(target if whole else (target.outcome, target.subgroup.name)).encode()
         if whole:
             yield exposure_levels(target.mixes[0].exposures, traits)[0].tobytes()

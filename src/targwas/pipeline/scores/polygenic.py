@@ -1,7 +1,7 @@
 """Fit one batch of polygenic scores. Nothing here depends on a study's treatments or PCs."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from targwas.cohort.scores.genome import Genome, without_ancestry
 from targwas.cohort.scores.polygenic import predict
+from targwas.cohort.scores.response import Response
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.pipeline.scores.files import TOO_FEW, store_score, writing_values
 from targwas.pipeline.scores.plan import TargetData
@@ -33,19 +34,23 @@ def fit_polygenic(
     with writing_values(path, about) as store:
         if genome is None or np.count_nonzero(list(genome.sizes.values())) < 2:
             return
-        responses = {}
-        for place, target in enumerate(targets):
-            data = TargetData.of(target, traits)
-            about["scores"][place] = {"dropped": TOO_FEW}
-            if can_be_scored(data.values, data.binary, data.covariates):
-                responses[place] = response_of(data.values, data.binary, data.covariates)
+        places: list[int] = []
+
+        def responses() -> Iterator[Response]:
+            for place, target in enumerate(targets):
+                data = TargetData.of(target, traits)
+                about["scores"][place] = {"dropped": TOO_FEW}
+                if can_be_scored(data.values, data.binary, data.covariates):
+                    places.append(place)
+                    yield response_of(data.values, data.binary, data.covariates)
+
         genome = without_ancestry(genome)
         store("axes", genome.axes)
         store("loadings", genome.loadings)
         about["variants"] = sum(genome.sizes.values())
         log.info("%d variants, %d axes of ancestry", about["variants"], genome.axes.shape[1])
-        predictions = predict(genome, list(responses.values()), seed, threads)
-        for place, found in zip(responses, predictions, strict=True):
+        predictions = predict(genome, responses(), seed, threads)
+        for place, found in zip(places, predictions, strict=True):
             log.info("%s: %s, slope %.2f", targets[place].outcome, found.prior, found.slope)
             model = "ridge" if found.prior.is_ridge else "sparse prior"
             about["scores"][place] = {"dropped": "", "model": model, "slope": found.slope}
