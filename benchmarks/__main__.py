@@ -12,6 +12,7 @@ from pathlib import Path
 from benchmarks.measure import Comparison
 
 TOPICS = (
+    "designs",
     "gwas",
     "per_allele",
     "imputed",

@@ -35,12 +35,12 @@ def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
     # This compiles, as is done once for an installation.
     run_gwas(folder, SHORT, ["measure0", "disease"])
     work, rows, peaks = f"`wtmle--glm` GWAS, {people:,} people", [], []
-    for kind, trait in (("continuous", "measure0"), ("binary", "disease")):
+    for kind, trait, target in (("continuous", "measure0", 0.4), ("binary", "disease", 0.5)):
         ours = [run_gwas(folder, count, [trait]) for count in (SHORT, LONG)]
         theirs = [_plink2(folder, count, trait) for count in (SHORT, LONG)]
         _require_agreement(folder, trait)
         each = per_added_variant(*ours, LONG), per_added_variant(*theirs, LONG)
-        rows.append(Comparison(f"{work}, {kind}, a variant", PLINK, *each, "CPU ms", 0.5))
+        rows.append(Comparison(f"{work}, {kind}, a variant", PLINK, *each, "CPU ms", target))
         peaks.append(ours[1].peak_gb)
     rows[0] = replace(rows[0], note=f"one thread reads memory at {_bandwidth():.0f} GB/s")
     ten = per_added_variant(*(run_gwas(folder, count, TRAITS) for count in (SHORT, LONG)), LONG)

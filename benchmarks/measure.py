@@ -47,3 +47,8 @@ def measure(command: Sequence[object], *, threads: int = 1) -> Usage:
             raise RuntimeError(f"{' '.join(words)} failed:\n{output.read()[-4000:]}")
         user, system, peak_kib = map(float, figures.read().split())
     return Usage(user + system, wall, peak_kib * 1024 / 1e9)
+
+
+def plink2_version() -> str:
+    words = subprocess.run(["plink2", "--version"], capture_output=True, text=True, check=True)
+    return f"plink2 {words.stdout.split()[1]}"
