@@ -41,7 +41,7 @@ def test_a_locus_stands_once_with_both_tests_and_a_dominant_one_is_pointed_out(t
     assert answer(finished.study, [])[0].items[:2] == [("2", "loci"), ("1", "of them not additive")]
     summary = finished.summary()
     assert (summary.count("rs1 "), summary.count("not additive:")) == (1, 1)
-    assert "per allele, p = 1.1e-29: Each C for T 0.40 (0.33, 0.47)" in summary
+    assert "per allele, p = 1.1e-29: Each C (vs T) 0.40 (0.33, 0.47)" in summary
     assert "partially linear" in methods(finished)
 
 
@@ -77,7 +77,7 @@ def test_the_allelic_difference_in_log_odds_decides_where_there_is_one(tmp_path)
     odds = retyped(null_scan(1, "gout", hits=[(0, 9)]), "ATE", "odds_ratio")
     study = Finished(tmp_path, joined(disease(np.array([-3, -2.2, -1.4]))[0], odds)).study
     (words,) = additivity_blocks(study)
-    assert words.startswith("No significant variant departs")
+    assert words.startswith("No departure from an additive effect")
 
 
 def test_interactions_on_two_scales_stand_side_by_side_as_ratios(tmp_path):

@@ -162,6 +162,7 @@ def test_the_per_allele_file_s_standard_error_gives_back_its_p_value(tmp_path):
     implied = -stats.norm.logsf(abs(table["beta"]) / table["standard_error"]) - np.log(2)
     np.testing.assert_allclose(written, estimates["neg_log10_p"], atol=1e-5)
     np.testing.assert_allclose(implied / np.log(10), written, rtol=1e-5, atol=1e-5)
+    assert not {"ci_lower", "ci_upper"} & set(table)
     assert list(table["info"]) == [0.9] * 60
     notes = yaml.safe_load(files["1_gout.per_allele.wtmle--glm.tsv.gz-meta.yaml"])["author_notes"]
     assert "log odds ratio" in notes

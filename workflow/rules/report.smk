@@ -93,6 +93,7 @@ rule export_gwas_ssf:
         tests=result("tests.parquet"),
         estimates=result("estimates.parquet"),
         eigenvalues=pca_eigenvalues(),
+        scores=score_tables(),
     output:
         archive=result("gwas-ssf.zip"),
     log:

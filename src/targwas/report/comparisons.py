@@ -79,12 +79,13 @@ def additivity_blocks(study: FinishedStudy) -> Iterator[Block]:
         return
     rule = (
         "The test is of the second allele's effect less the first's, at "
-        f"{ADDITIVITY_LEVEL} after Bonferroni's correction for {counted(len(looked), 'result')}."
+        f"{ADDITIVITY_LEVEL} after Bonferroni's correction for the "
+        f"{counted(len(looked), 'significant result')} with both estimated."
     )
     if any(signal.of_risks and not signal.in_risk for signal in looked):
         rule += " A disease counts only if neither its risks nor its log odds can add up."
     if not odd:
-        yield f"No significant variant departs from an additive effect. {rule}"
+        yield f"No departure from an additive effect was found. {rule}"
         return
     rows = []
     for signal, difference in odd:

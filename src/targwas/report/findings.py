@@ -52,7 +52,7 @@ def units(study: FinishedStudy) -> str:
     ratios = {"risk_ratio": "RR is a risk ratio", "odds_ratio": "OR is an odds ratio"}
     named = listed([words for scale, words in ratios.items() if scale in scales])
     intervals = (
-        "calibrated: one excludes no effect just when its p is below 0.05"
+        "calibrated: each excludes the null just when its p is below 0.05"
         if study.has_calibrated_intervals
         else "Wald's"
     )
@@ -97,9 +97,14 @@ def _loci_headline(study: FinishedStudy, rows: int) -> Iterator[tuple[str, str]]
     loci = sum(signal.locus is not None for signal in study.signals)
     more = "+" * (rows > len(study.tests.locus_of))
     yield f"{loci:,}{more}", "locus" if loci == 1 else "loci"
-    if any(signal.additive is not None for signal in study.signals):
-        odd = sum(signal.additive is False for signal in study.signals)
-        yield f"{odd:,}{more}", "of them not additive"
+    if looked := [signal for signal in study.signals if signal.additive is not None]:
+        odd = sum(not signal.additive for signal in looked)
+        words = (
+            "of them not additive"
+            if len(looked) == loci
+            else f"not additive, of {len(looked):,} tested"
+        )
+        yield f"{odd:,}{more}", words
 
 
 def _span(low: str, high: str) -> str:

@@ -246,8 +246,8 @@ def _results(study: FinishedStudy) -> list[Block]:
     caption = (
         f"{extent} by {tests.main}; tests.tsv.gz and estimates.tsv.gz hold every estimator's. "
         "A test's p and q take all of a row's changes together. A difference is the second "
-        "allele's effect less the first's. Click a heading to sort; a cell of several lines sorts "
-        "by its first. "
+        "allele's effect less the first's or, for ratios, over it. Click a heading to sort; a cell "
+        "of several lines sorts by its first. "
     ) + units(study)
     if tests.top["type"].eq("CM").any():
         caption += " Rows with no p-value are counterfactual means."

@@ -84,7 +84,7 @@ def change_text(kind: str, control: str, case: str) -> str:
         return "Difference"
     control, case = shortened(control), shortened(case)
     if kind == "PER_ALLELE":
-        return f"Each {case} for {control}"
+        return f"Each {case} (vs {control})"
     before, after = control.split(";"), case.split(";")
     if not control:
         return ", ".join(after)

@@ -111,7 +111,8 @@ def _limits(rows: list[Row], *, null: bool) -> tuple[float, float]:
 def _ratio_ticks(axes: Axes, limits: tuple[float, float]) -> None:
     low, high = limits
     if high / low < 4:
-        ticks = list(MaxNLocator(4).tick_values(low, high))
+        step = np.diff(MaxNLocator(4).tick_values(low, high))[0]
+        ticks = list(1 + step * np.arange(-6, 7))
     else:
         base = 2.0 if high / low < 64 else 10.0
         powers = MaxNLocator(4, integer=True).tick_values(*np.log(limits) / np.log(base))
