@@ -154,6 +154,7 @@ def test_a_transform_is_named_with_its_trait(tmp_path):
     [
         (30, {"treatments": "rs0"}, "75% of the ATE estimands, which leaves 10 tested"),
         (9, {"treatments": "rs0"}, None),
+        (30, {"treatments": "", "reason": ["no ratio scale: not binary"] * 30}, None),
         (30, {"treatments": "rs0", "case": "C/C"}, None),
         (3, {"treatments": ""}, "75% of the ATE estimands"),
         (30, {"treatments": "rs0", "estimator": "ose--glm"}, None),

@@ -9,6 +9,9 @@ from targwas.results.inflation import inflation_margin
 from targwas.results.skips import SkipTally
 from targwas.results.tallies import Key
 
+#: A ratio scale is for binary traits, so skipping the others is what was asked for.
+_EXPECTED = "no ratio scale"
+
 _FLAG_WARNINGS = {
     "extreme_weights": "The weights for missing outcomes are extreme in {}: a few of the people "
     "measured stand for very many, and the estimate leans on the outcome model.",
@@ -30,7 +33,11 @@ def skip_warnings(tests: Tests, skips: SkipTally) -> Iterator[str]:
         sizes = [len(own) for key, own in series.items() if key.type == kind]
         causes = Counter[str]()
         for (extent, cause), rows in skips.estimands.items():
-            if extent.type in ("", kind) and extent.estimator in ("", estimator):
+            if (
+                cause != _EXPECTED
+                and extent.type in ("", kind)
+                and extent.estimator in ("", estimator)
+            ):
                 # A row that covers many estimands counts for as many as the others were tested in.
                 across = (traits if extent.every_trait else 1) * (
                     max(sizes, default=1) if extent.every_variant else 1
