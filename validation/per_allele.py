@@ -188,7 +188,9 @@ def tails_table(seeds: range) -> bool:
     cases = [(Null(shape, people=4000), copies) for shape in shapes for copies in (22, 200, 2400)]
     cases += [(Null("log-normal", people=4000, spread_by="covariate", spread=3), 22)]
     widened = Null(people=4000, maf=22 / 8000, spread_by="genotype", spread=2)
-    cases += [(replace(widened, shape=shape), 22) for shape in ("normal", "log-normal")]
+    cases += [
+        (replace(widened, shape=shape), 22) for shape in ("normal", "exponential", "log-normal")
+    ]
     cases += [(Null("rare disease", people=25_000, prevalence=0.002), c) for c in (22, 500, 15_000)]
     for null, copies in cases:
         cohort = null.cohort(rng, 1)

@@ -24,7 +24,8 @@ class PerAlleleCurves:
 
     def __call__(self, dosages: np.ndarray, outcome: Outcome) -> dict[str, Floats]:
         """For each estimator's label, (N, 1), with NaN for the people not averaged over."""
-        curves, values, seed = {}, as_floats(dosages), self._settings.seed
+        curves: dict[str, Floats] = {}
+        values, seed = as_floats(dosages), self._settings.seed
         for estimators, models in zip(self._groups, self._models(outcome), strict=True):
             variant = Variant(self._shared, values, estimators[0].propensity_learner, seed)
             found, curve = models.estimate(variant)

@@ -67,7 +67,7 @@ class Measured:
         places = everyone.design if design else [everyone.intercept]
         terms, found = [Term(1, place) for place in places], dict(sums.terms)
         higher = [Term(power, everyone.intercept) for power in (2, 3, 4)]
-        absent = dict.fromkeys(terms + higher, np.zeros(1))
+        absent: dict[Term, Floats] = dict.fromkeys(terms + higher, np.zeros(1))
         if len(self._absent):
             block, rows = self._gathered(sums), np.arange(len(sums.variants))
             absent = self._own.sums(block, rows, terms, compiled=sums.compiled) | self._own.sums(
