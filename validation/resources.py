@@ -1,11 +1,20 @@
-"""What each rule asks for, against what its jobs use, in studies of biobank size."""
+"""`check`'s forecast, and what each job asks for, against what real runs use.
 
+It fails if a study's CPU time or peak memory is not within a factor of two of the forecast, or if a
+job used more than it asked for.
+"""
+
+import argparse
 import re
+import resource
+import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,72 +23,159 @@ import yaml
 from targwas.demo.genotypes import draw_genotypes, draw_panel, draw_people, drop_calls
 from targwas.demo.plink import write_plink
 
+FACTOR = 2
+
 #: On SLURM two Snakemake processes stand between the scheduler and a job's script, and count too.
 SNAKEMAKE_MB = 400
 
 _USED = re.compile(r"Used (\d+) MB of (\d+), and ([\d.]+) CPU minutes of (\d+)")
-_COVARIATES = {"outcome_extra_covariates": ["age", "sex"]}
+_FORECAST = re.compile(r"In all +[\d,]+ +([\d.,e-]+) +([\d.,]+) ([MG])B")
+_TARGWAS = Path(sys.executable).with_name("targwas")
 
-#: Each study's people, variants a chromosome, and config.
-STUDIES = {
-    "GWAS": (500_000, 400, {"study": {"type": "gwas", **_COVARIATES}}),
-    "XGBoost": (
-        500_000,
-        400,
+
+@dataclass(frozen=True)
+class Cohort:
+    """Half of the traits are continuous, and half are diseases of 5%."""
+
+    people: int
+    chromosomes: int
+    variants_each: int
+    traits: int = 2
+
+
+@dataclass(frozen=True)
+class Job:
+    rule: str
+    peak_mb: int
+    asked_mb: int
+    minutes: float
+    asked_minutes: int
+
+    @property
+    def share_used(self) -> float:
+        memory = (self.peak_mb + SNAKEMAKE_MB) / self.asked_mb
+        return max(memory, self.minutes / self.asked_minutes)
+
+
+def _study(*types: str, **keys: Any) -> dict[str, Any]:
+    estimands = [{"type": each} for each in types]
+    return {
+        "type": "gwas",
+        "estimands": estimands,
+        "outcome_extra_covariates": ["age", "sex"],
+        **keys,
+    }
+
+
+_MANY_TRAITS = Cohort(100_000, 2, 500, traits=200)
+_TEN_VARIANTS = [f"snp1_{number}" for number in range(1, 500, 50)]
+
+STUDIES: dict[str, tuple[Cohort, dict[str, Any]]] = {
+    "GWAS": (Cohort(500_000, 2, 400), {"study": _study("ATE", "PER_ALLELE")}),
+    "PheWAS": (
+        _MANY_TRAITS,
         {
-            "study": {"type": "phewas", "variants": ["snp1_1"], **_COVARIATES},
-            "estimation": {"estimators": "wtmle--xgboost"},
+            "study": _study("ATE", type="phewas", variants=_TEN_VARIANTS),
+            "estimation": {"estimators": "wtmle--glm"},
         },
     ),
-    "Sieve": (20_000, 2000, {"study": {"type": "gwas", **_COVARIATES}, "sieve": {"enabled": True}}),
+    "XGBoost": (
+        _MANY_TRAITS,
+        {
+            "traits": {"file": "traits.csv", "outcomes": ["t0", "t1", "t2", "t3"]},
+            "study": _study("ATE", type="phewas", variants=_TEN_VARIANTS[:1]),
+        },
+    ),
+    "Scores": (
+        Cohort(20_000, 10, 2000),
+        {"study": _study("PER_ALLELE"), "scores": {"polygenic": True}},
+    ),
+    "Sieve": (Cohort(20_000, 2, 2000), {"study": _study("ATE"), "sieve": {"enabled": True}}),
 }
 
 
-def write_inputs(folder: Path, people: int, variants: int) -> None:
-    folder.mkdir()
-    rng = np.random.default_rng(0)
-    panel = draw_panel([variants] * 2, rng)
+def write_inputs(folder: Path, cohort: Cohort) -> None:
+    """The first two traits have a heritability of about a third."""
+    folder.mkdir(parents=True, exist_ok=True)
+    rng, people = np.random.default_rng(0), cohort.people
+    panel = draw_panel([cohort.variants_each] * cohort.chromosomes, rng)
     ids = [f"P{number}" for number in range(people)]
-    blocks = draw_genotypes(draw_people(people, rng), panel, rng)
-    write_plink(folder / "cohort", ids, panel.variants, (drop_calls(b, 0.005, rng) for b in blocks))
-    traits = {
-        "SAMPLE_ID": ids,
-        "age": rng.integers(40, 70, people),
-        "sex": rng.integers(0, 2, people),
-        "bmi": rng.normal(27, 4, people).round(2),
-        "diabetes": rng.binomial(1, 0.05, people),
-    }
-    pd.DataFrame(traits).to_csv(folder / "traits.csv", index=False)
+    genetic = np.zeros(people)
+
+    def blocks() -> Iterator[np.ndarray]:
+        for block in draw_genotypes(draw_people(people, rng), panel, rng):
+            genetic[:] += rng.normal(size=len(block[::20])) @ block[::20]
+            yield drop_calls(block, 0.005, rng)
+
+    write_plink(folder / "cohort", ids, panel.variants, blocks())
+    genetic = 0.7 * (genetic - genetic.mean()) / genetic.std()
+    columns = {"IID": ids, "age": rng.integers(40, 70, people), "sex": rng.integers(0, 2, people)}
+    for number in range(cohort.traits):
+        values = rng.normal(size=people) + genetic * (number < 2)
+        is_case = values > np.quantile(values, 0.95)
+        columns[f"t{number}"] = is_case.astype(int) if number % 2 else values.round(3)
+    pd.DataFrame(columns).to_csv(folder / "traits.csv", index=False)
 
 
-def usage(logs: Path) -> Iterator[tuple[str, int, int, float, int]]:
-    """Each job's rule, its peak and requested MB, and its CPU and requested minutes."""
-    for log in sorted(logs.rglob("*.log")):
-        used = _USED.findall(log.read_text())[-1]
-        rule = log.relative_to(logs).parts[0].removesuffix(".log")
-        yield rule, int(used[0]), int(used[1]), float(used[2]), int(used[3])
+def forecast(config: Path) -> tuple[float, float]:
+    """CPU seconds and peak MB, as `check` prints them."""
+    text = subprocess.run(
+        [_TARGWAS, "check", config], check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+    found = _FORECAST.search(text)
+    assert found, text
+    hours, memory = (float(found[at].replace(",", "")) for at in (1, 2))
+    return 3600 * hours, memory * (1000 if found[3] == "G" else 1)
+
+
+def run(config: Path, output: Path) -> tuple[float, list[Job]]:
+    """The CPU seconds of every process of a run, Snakemake's too, and its jobs."""
+    shutil.rmtree(output, ignore_errors=True)
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run([_TARGWAS, "run", config, "--cores", "1"], check=True, stdout=sys.stderr)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    jobs = []
+    for log in sorted((output / "logs").rglob("*.log")):
+        if used := _USED.findall(log.read_text()):
+            rule = log.relative_to(output / "logs").parts[0].removesuffix(".log")
+            peak, asked, minutes, runtime = used[-1]
+            jobs.append(Job(rule, int(peak), int(asked), float(minutes), int(runtime)))
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, jobs
+
+
+def compare(name: str, root: Path) -> bool:
+    """Print the study's row, and say whether it is within bounds."""
+    cohort, keys = STUDIES[name]
+    folder = root / "-".join(map(str, vars(cohort).values()))
+    if not (folder / "traits.csv").exists():
+        write_inputs(folder, cohort)
+    config = folder / f"{name}.yaml"
+    files = {"genotypes": {"plink": "cohort"}, "traits": {"file": "traits.csv"}}
+    config.write_text(yaml.safe_dump({"output": name, **files, **keys}))
+    expected_seconds, expected_mb = forecast(config)
+    seconds, jobs = run(config, folder / name)
+    peak, fullest = max(job.peak_mb for job in jobs), max(jobs, key=lambda job: job.share_used)
+    ratios = expected_seconds / seconds, expected_mb / peak
+    print(
+        f"| {name} | {expected_seconds:.0f} | {seconds:.0f} | {ratios[0]:.2f} | {expected_mb:.0f} "
+        f"| {peak} | {ratios[1]:.2f} | {fullest.share_used:.0%}, `{fullest.rule}` |",
+        flush=True,
+    )
+    return all(1 / FACTOR <= ratio <= FACTOR for ratio in ratios) and fullest.share_used <= 1
 
 
 def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", nargs="+", choices=list(STUDIES), default=list(STUDIES))
+    parser.add_argument("--folder", type=Path, help="keep the inputs and the runs here")
+    arguments = parser.parse_args()
     print(
-        "| Study | Rule | Peak MB | Asked MB | CPU minutes | Asked minutes |\n" + "|---" * 6 + "|"
+        "| Study | Forecast, CPU s | Used | Ratio | Forecast, MB | Peak | Ratio | Fullest request |"
     )
-    missed = False
+    print("|---" + "|--:" * 6 + "|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        for name, (people, variants, keys) in STUDIES.items():
-            folder = Path(scratch, str(people))
-            if not folder.exists():
-                write_inputs(folder, people, variants)
-            files = {"genotypes": {"plink": "cohort"}, "traits": {"file": "traits.csv"}}
-            (folder / "config.yaml").write_text(yaml.safe_dump({"output": name, **files, **keys}))
-            targwas = Path(sys.executable).with_name("targwas")
-            subprocess.run([targwas, "run", folder / "config.yaml"], check=True, stdout=sys.stderr)
-            jobs = sorted(usage(folder / name / "logs"), key=lambda job: job[1] - job[2])
-            missed |= any(job[1] + SNAKEMAKE_MB > job[2] or job[3] > job[4] for job in jobs)
-            tightest = {job[0]: job for job in jobs}
-            for job in sorted(tightest.values()):
-                print("|", " | ".join(map(str, (name, *job))), "|", flush=True)
-    return missed
+        sound = [compare(name, arguments.folder or Path(scratch)) for name in arguments.studies]
+    return not all(sound)
 
 
 if __name__ == "__main__":
