@@ -39,6 +39,7 @@ def calls_of(frequencies, n=1000):
     ("frequencies", "study"),
     [
         (np.geomspace(0.0005, 0.02, 60), {}),
+        (np.geomspace(0.002, 0.02, 60), {"estimands": [{"type": "PER_ALLELE"}]}),
         (np.linspace(0.01, 0.13, 60), {"extra_treatments": ["e"], "estimands": [{"type": "AIE"}]}),
         (
             np.geomspace(0.0005, 0.01, 12),
@@ -48,9 +49,7 @@ def calls_of(frequencies, n=1000):
 )
 def test_the_share_foreseen_as_skipped_is_that_of_the_run(tmp_path, frequencies, study):
     config = study_of(tmp_path, calls_of(frequencies), study=study)
-    foreseen = re.search(
-        r"would be skipped: about (\d+)% of the tests.*positivity", checked(config)
-    )
+    foreseen = re.search(r"would be skipped: about (\d+)% of the tests", checked(config))
     tested = len(Run(load_config([config]), tmp_path).tests)
     assert int(foreseen[1]) == round(100 * (1 - tested / len(frequencies)))
 
@@ -64,8 +63,15 @@ def test_the_share_foreseen_as_skipped_is_that_of_the_run(tmp_path, frequencies,
     ],
 )
 def test_each_mend_that_the_warning_names_ends_it(tmp_path, keys):
-    config = study_of(tmp_path, calls_of(np.geomspace(0.001, 0.015, 60)), **keys)
+    config = study_of(tmp_path, calls_of(np.geomspace(0.001, 0.015, 60), 5000), **keys)
     assert "Warnings" not in checked(config)
+
+
+def test_a_disease_that_no_compared_person_has_is_foreseen(tmp_path):
+    calls = calls_of([0.3] * 10)
+    calls[:, :5] = -1
+    config = study_of(tmp_path, calls, {"y": np.arange(1000) < 5})
+    assert "about 100% of the tests, by a sample. Most often, a binary outcome" in checked(config)
 
 
 def test_inbred_lines_are_not_taken_for_skipped(tmp_path):

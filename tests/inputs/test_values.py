@@ -49,7 +49,13 @@ def test_spellings_of_one_level_are_joined_under_the_commonest(tmp_path):
 
 @pytest.mark.parametrize(
     ("cells", "noted"),
-    [(["AA", "Aa", "aa"], True), (["Zürich", "Zurich", "Bern"], True), (["A+", "A-", "A"], False)],
+    [
+        (["AA", "aa"], True),
+        (["AA", "Aa", "aa", "failed"], True),
+        (["A", "a"], True),
+        (["Zürich", "Zurich", "Bern"], True),
+        (["A+", "A-", "A"], False),
+    ],
 )
 def test_levels_that_may_differ_are_kept_apart(tmp_path, cells, noted):
     trait, remarks = column(tmp_path, cells)

@@ -23,8 +23,8 @@ def ordered_levels(name: str, counts: Mapping[str, int]) -> tuple[list[str], Int
     """
     folded = [_loosely(word) for word in counts]
     # Past the limit the words share a code, so joining some must not bring the column under it.
-    apart = len(counts) > MAX_LEVELS or all(map(_MENDELIAN.fullmatch, folded))
-    keys = list(counts) if apart else folded
+    apart = set(folded) if len(counts) > MAX_LEVELS else _genotypes(list(counts), folded)
+    keys = [word if key in apart else key for word, key in zip(counts, folded, strict=True)]
     spellings: dict[str, list[str]] = {}
     for word, key in sorted(zip(counts, keys, strict=True), key=lambda x: (-counts[x[0]], x[0])):
         spellings.setdefault(key, []).append(word)
@@ -41,6 +41,16 @@ def ordered_levels(name: str, counts: Mapping[str, int]) -> tuple[list[str], Int
     if len(counts) <= MAX_LEVELS and (alike := _alike(levels)):
         notes.append(f"The levels {some(alike)} of {quoted(name)} look alike, and are kept apart.")
     return levels, np.array([order.index(key) for key in keys]), notes
+
+
+def _genotypes(words: list[str], folded: list[str]) -> set[str]:
+    """Those of the `folded` words in which the letter case tells alleles apart."""
+    if all(map(_MENDELIAN.fullmatch, folded)) or {len(folded[0]), len(set(folded))} == {1}:
+        return set(folded)
+    pairs = zip(words, folded, strict=True)
+    return {
+        key for word, key in pairs if _MENDELIAN.fullmatch(key) and word not in (key, key.upper())
+    }
 
 
 def _loosely(word: str) -> str:

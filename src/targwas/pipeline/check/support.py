@@ -1,13 +1,15 @@
 """Foresee how much of a study the data will not support."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from targwas.analysis.fits import Support
+from targwas.analysis.per_allele.findings import MIN_COPIES, rare
 from targwas.arrays import MISSING, Codes, Ints, Mask
 from targwas.cohort.filters import Thresholds
 from targwas.config.root import Config
@@ -15,6 +17,7 @@ from targwas.estimators.estimands import named_cells
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import GenotypeReader
 from targwas.formats.genotypes.variants import Search, find_variants
+from targwas.formats.tables.trait import Trait
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.inference.diagnostics import Census
 from targwas.pipeline.check.inputs import InputCheck
@@ -27,34 +30,35 @@ from targwas.study.model import Analysis, Variant
 _ANALYSES, _OUTCOMES, _VARIANTS, _CALLS = 40, 3, 400, 5 * 10**7
 
 
-@dataclass(frozen=True)
-class Losses:
-    """The shares of a study's tests that would be skipped whole, for each of the two causes."""
+class Losses(NamedTuple):
+    """The shares of a study's tests that would be skipped whole, for each cause."""
 
-    rare_cells: float
-    constant_outcome: float
+    rare_cells: float = 0
+    constant_outcome: float = 0
+    few_alleles: float = 0
 
 
-def support_warnings(losses: Losses | None, positivity: float) -> list[str]:
-    if losses is None or (lost := losses.rare_cells + losses.constant_outcome) <= 0.5:
+def support_warnings(losses: Losses, positivity: float) -> list[str]:
+    if sum(losses) <= 0.5:
         return []
-    cause = "a binary outcome has no cases, or no controls, among the people compared."
-    if losses.rare_cells >= losses.constant_outcome:
-        cause = (
-            f"a genotype or a level is held by under {100 * positivity:g}% of the people. Lower "
-            "estimation.positivity, leave rare variants out by genotypes.min_maf, or ask for "
-            "PER_ALLELE, which needs no common genotype."
-        )
+    causes = (
+        f"a genotype or a level is held by under {100 * positivity:g}% of the people. Lower "
+        "estimation.positivity, leave rare variants out by genotypes.min_maf, or ask for "
+        f"PER_ALLELE, which needs only {MIN_COPIES} minor alleles.",
+        "a binary outcome has no cases, or no controls, among the people compared.",
+        f"the people analysed have fewer than {MIN_COPIES} minor alleles. Leave such variants out "
+        "by genotypes.min_mac.",
+    )
     return [
-        f"Most of the study would be skipped: about {lost:.0%} of the tests, by a sample. In most "
-        f"of those, {cause}"
+        f"Most of the study would be skipped: about {sum(losses):.0%} of the tests, by a sample. "
+        f"Most often, {causes[np.argmax(losses)]}"
     ]
 
 
 def foresee_losses(
     config: Config, inputs: InputCheck, traits: TraitFile, analyses: Sequence[Analysis]
-) -> Losses | None:
-    """By the run's own rule, for some of the analyses. None if none of them can be read."""
+) -> Losses:
+    """By the run's own rule, for some of the analyses."""
     # Drawn at random, since a design repeats itself: evenly spaced ones might all be of one kind.
     drawn = np.random.default_rng(0).permutation(len(analyses))[:_ANALYSES]
     chosen = [analyses[at] for at in drawn]
@@ -69,20 +73,41 @@ def foresee_losses(
         calls = scanned[at % step :: step] if each.scan and scanned is not None else None
         variants = (t.name for t in each.treatments if isinstance(t, Variant))
         if (calls is None or len(calls)) and all(name in named for name in variants):
-            shares.append(_losses(AnalysisData(each, data), calls, config.estimation.positivity))
+            sample, positivity = AnalysisData(each, data), config.estimation.positivity
+            shares.append(
+                _alleles_lost(sample, calls)
+                if each.per_allele
+                else _cells_lost(sample, calls, positivity)
+            )
             weights.append(len(each.scan or [0]) * len(each.outcomes) * len(each.estimands))
-    return Losses(*np.average(shares, axis=0, weights=weights)) if shares else None
+    return Losses(*np.average(shares, axis=0, weights=weights)) if shares else Losses()
 
 
-def _losses(sample: AnalysisData, calls: Codes | None, positivity: float) -> tuple[float, float]:
+def _outcomes(sample: AnalysisData) -> Iterator[tuple[Trait, Mask]]:
+    """A few outcomes, each with the analysis's people who have it and every covariate."""
     analysis, rows, traits = sample.analysis, sample.rows, sample.data.traits
-    if analysis.per_allele:
-        return 0.0, 0.0
-    cells = named_cells(each for estimand in sample.estimands for each in estimand.contrasts)
-    names = {*analysis.covariates}.union(*analysis.confounders) & traits.info.keys()
-    complete = (sample.treatments != MISSING).all(axis=0)
-    for name in names:
+    complete = np.ones(len(rows), bool)
+    for name in {*analysis.covariates}.union(*analysis.confounders) & traits.info.keys():
         complete &= traits.read(name).present[rows]
+    for name in analysis.outcomes[:: -(-len(analysis.outcomes) // _OUTCOMES)]:
+        outcome = traits.read(name).take(rows)
+        yield outcome, complete & outcome.present
+
+
+def _alleles_lost(sample: AnalysisData, calls: Codes | None) -> Losses:
+    """Calls stand in for dosages. A column of the traits is taken to have enough alleles."""
+    if calls is None and not isinstance(sample.named[0], Variant):
+        return Losses()
+    genotypes = sample.treatments if calls is None else calls[:, sample.rows]
+    group = np.zeros(len(sample.rows), int)
+    counts = np.vstack([_tally(genotypes, group, 1, among)[:, 0] for _, among in _outcomes(sample)])
+    return Losses(few_alleles=float(rare(counts @ [0, 1, 2], counts.sum(axis=1)).mean()))
+
+
+def _cells_lost(sample: AnalysisData, calls: Codes | None, positivity: float) -> Losses:
+    rows, treated = sample.rows, (sample.treatments != MISSING).all(axis=0)
+    cells = named_cells(each for estimand in sample.estimands for each in estimand.contrasts)
+    # A cell is a scanned genotype, if there is one, and a group of the named treatments' levels.
     offset = int(calls is not None)
     groups = {levels: at for at, levels in enumerate(dict.fromkeys(c[offset:] for c in cells))}
     group = np.full(len(rows), len(groups))
@@ -91,20 +116,17 @@ def _losses(sample: AnalysisData, calls: Codes | None, positivity: float) -> tup
     wanted = [groups[cell[offset:]] for cell in cells], [cell[0] * offset for cell in cells]
     genotypes = np.zeros((1, len(rows)), np.int8) if calls is None else calls[:, rows]
     frequent, kept = [], []
-    for name in analysis.outcomes[:: -(-len(analysis.outcomes) // _OUTCOMES)]:
-        outcome = traits.read(name)
-        analysed, binary = complete & outcome.present[rows], outcome.kind == "binary"
-        counts = _tally(genotypes, group, len(groups) + 1, analysed)
+    for outcome, among in _outcomes(sample):
+        tally = partial(_tally, genotypes, group, len(groups) + 1)
+        counts = tally(among & treated)
         n, cases = counts.sum(axis=(1, 2)), None
-        if binary:
-            cases = _tally(genotypes, group, len(groups) + 1, analysed & (outcome.data[rows] == 1))[
-                :, *wanted
-            ]
+        if outcome.kind == "binary":
+            cases = tally(among & treated & (outcome.data == 1))[:, *wanted]
         census = Census(n, counts[:, *wanted], cases, n)
         support = Support.of(sample.estimands, cells, census, positivity)
         frequent += [each.any(axis=1).mean() for each in support.frequent]
         kept += [each.any(axis=1).mean() for each in support.kept]
-    return 1 - float(np.mean(frequent)), float(np.mean(frequent) - np.mean(kept))
+    return Losses(1 - float(np.mean(frequent)), float(np.mean(frequent) - np.mean(kept)))
 
 
 def _tally(genotypes: Codes, group: Ints, groups: int, among: Mask) -> Ints:
