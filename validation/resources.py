@@ -35,12 +35,13 @@ _TARGWAS = Path(sys.executable).with_name("targwas")
 
 @dataclass(frozen=True)
 class Cohort:
-    """Half of the traits are continuous, and half are diseases of 5%."""
+    """Half of the traits are continuous, and half diseases of 5%. Age and sex predict all."""
 
     people: int
     chromosomes: int
     variants_each: int
     traits: int = 2
+    heritable: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ _MANY_TRAITS = Cohort(100_000, 2, 500, traits=200)
 _TEN_VARIANTS = [f"snp1_{number}" for number in range(1, 500, 50)]
 
 STUDIES: dict[str, tuple[Cohort, dict[str, Any]]] = {
-    "GWAS": (Cohort(500_000, 2, 400), {"study": _study("ATE", "PER_ALLELE")}),
+    "GWAS": (Cohort(200_000, 2, 1000), {"study": _study("ATE", "PER_ALLELE")}),
     "PheWAS": (
         _MANY_TRAITS,
         {
@@ -82,20 +83,20 @@ STUDIES: dict[str, tuple[Cohort, dict[str, Any]]] = {
     "XGBoost": (
         _MANY_TRAITS,
         {
-            "traits": {"file": "traits.csv", "outcomes": ["t0", "t1", "t2", "t3"]},
+            "traits": {"file": "traits.csv", "outcomes": ["t0", "t1", "t2", "t3", "t4", "t5"]},
             "study": _study("ATE", type="phewas", variants=_TEN_VARIANTS[:1]),
         },
     ),
     "Scores": (
-        Cohort(20_000, 10, 2000),
+        Cohort(20_000, 10, 2000, heritable=True),
         {"study": _study("PER_ALLELE"), "scores": {"polygenic": True}},
     ),
-    "Sieve": (Cohort(20_000, 2, 2000), {"study": _study("ATE"), "sieve": {"enabled": True}}),
+    "Sieve": (Cohort(10_000, 2, 2000), {"study": _study("ATE"), "sieve": {"enabled": True}}),
 }
 
 
 def write_inputs(folder: Path, cohort: Cohort) -> None:
-    """The first two traits have a heritability of about a third."""
+    """A heritable trait has a third of its variance from one variant in twenty."""
     folder.mkdir(parents=True, exist_ok=True)
     rng, people = np.random.default_rng(0), cohort.people
     panel = draw_panel([cohort.variants_each] * cohort.chromosomes, rng)
@@ -109,9 +110,16 @@ def write_inputs(folder: Path, cohort: Cohort) -> None:
 
     write_plink(folder / "cohort", ids, panel.variants, blocks())
     genetic = 0.7 * (genetic - genetic.mean()) / genetic.std()
-    columns = {"IID": ids, "age": rng.integers(40, 70, people), "sex": rng.integers(0, 2, people)}
+    columns: dict[str, Any] = {
+        "IID": ids,
+        "age": rng.integers(40, 70, people),
+        "sex": rng.integers(0, 2, people),
+    }
+    expected = (
+        0.4 * columns["sex"] + 0.6 * (columns["age"] / 30 - 1) ** 2 + genetic * cohort.heritable
+    )
     for number in range(cohort.traits):
-        values = rng.normal(size=people) + genetic * (number < 2)
+        values = expected + rng.normal(size=people)
         is_case = values > np.quantile(values, 0.95)
         columns[f"t{number}"] = is_case.astype(int) if number % 2 else values.round(3)
     pd.DataFrame(columns).to_csv(folder / "traits.csv", index=False)

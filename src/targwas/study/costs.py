@@ -50,18 +50,19 @@ def cost_of(size: Size, load: Workload) -> AnalysisCost:
     compiled = [name for name in load.estimators if name.compiled]
     others = [name for name in load.estimators if not name.compiled]
     shared, each = _readable_seconds(size, others, load)
-    setup = 0.04 + 0.3 * load.volume
+    setup = 0.04 + 0.8 * load.volume
     if choosing := sum(name.record.collaborative for name in load.estimators):
         each += choosing * size.estimands * (0.1 + (7 + 0.035 * size.neighbours) * load.rows)
         shared += WINDOW_READS * size.neighbours * (load.reading + 0.003) * load.rows
     if compiled:
-        each_compiled = (0.002 if size.scan else 0.025) * size.components / 2 * load.volume
-        each += (0.0002 if size.scan else 0.005) + each_compiled * (1 + len(compiled)) / 2
-        shared += 0.0002 + 0.008 * size.treatments**2 * load.volume
+        continuous, binary = (0.0012, 0.013) if size.scan else (0.008, 0.025)
+        fit = (continuous + binary) / 2 * size.cells / 3 * load.volume
+        each += (0.0002 if size.scan else 0.001) + fit * (1 + len(compiled)) / 2
+        shared += 0.0002 + 0.003 * size.cells * load.volume
     if not size.scan:
         return AnalysisCost(setup + shared, each, _memory_mb(size, load))
     reading = load.reading * load.rows
-    setup += 0.1 * size.outcomes * load.volume
+    setup += 0.03 * size.outcomes * load.volume
     return AnalysisCost(setup, reading + shared + each * size.outcomes, _memory_mb(size, load))
 
 
@@ -74,13 +75,13 @@ def _per_allele_cost(size: Size, load: Workload) -> AnalysisCost:
         volume = (1 - 1 / FOLDS) * load.volume
         return FOLDS * sum(fit.fixed + fit.outcome * volume**fit.growth for fit in fits)
 
-    trait = 0.01 + 0.3 * load.volume + crossed({name.outcome_learner for name in able})
-    test = 0.0003 * len(able) + 0.0004 * load.volume
+    trait = 0.01 + 0.15 * load.volume + crossed({name.outcome_learner for name in able})
+    test = 0.0002 * len(able) + 0.0004 * load.volume
     test += crossed({name.propensity_learner for name in able})
-    setup, memory = 0.04 + 0.3 * load.volume, _memory_mb(size, load)
+    setup, memory = 0.04 + 0.6 * load.volume, _memory_mb(size, load)
     if not size.scan:
         return AnalysisCost(setup, trait + test, memory)
-    unit = load.reading * load.rows + test * size.outcomes
+    unit = 0.0004 + load.reading * load.rows + 0.002 * load.volume + test * size.outcomes
     return AnalysisCost(setup + trait * size.outcomes, unit, memory)
 
 

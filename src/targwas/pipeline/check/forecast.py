@@ -11,15 +11,18 @@ from targwas.pipeline.relatedness.cost import sieve_cost
 from targwas.pipeline.runtime.resources import Cost, memory_mb
 from targwas.pipeline.scores.cost import scores_cost
 
-#: To start Python and import the libraries.
-JOB_SECONDS = 3
+#: To start Snakemake and import the libraries, and to start a job on the same machine.
+RUN_SECONDS, JOB_SECONDS = 5, 0.3
+
+#: A job's peak is that of Python with its libraries, and this share of the room for its data.
+PROCESS_MB, SHARE_USED = 250, 0.65
 
 #: A test with its estimates, in the chunks' pieces, the tables and their twins.
 TEST_BYTES = 1300
 
 #: Merging and reporting, as benchmarks/workflow.py measures the first.
 TEST_SECONDS = 1e-4
-RESULT_JOBS = 8
+RESULT_JOBS, REPORT_SECONDS = 8, 6
 
 
 def forecast(config: Config, inputs: InputCheck, preview: Preview) -> dict[str, Cost]:
@@ -28,13 +31,16 @@ def forecast(config: Config, inputs: InputCheck, preview: Preview) -> dict[str, 
     files = config.genotypes.files()
     variants = sum(inputs.counts[file] for file in files.for_pca)
     table_mb = 8e-6 * people * len(inputs.columns)
+    reading = RUN_SECONDS + 4e-6 * people + table_mb / 100 + 4e-6 * sum(inputs.counts.values())
     tests = sum(chunk.tests for chunk in chunks) * len(config.estimation.first_stage().names)
     seconds = sum(chunk.seconds for chunk in chunks)
     memory = max((chunk.memory_mb for chunk in chunks), default=0)
     controls = config.estimation.negative_controls
     repeats = len(set(controls.permute)) * controls.repeats
     costs = {
-        "Reading the inputs": Cost(1 + len(files.all), table_mb / 20, 2 * table_mb, table_mb),
+        "Reading the inputs": Cost(
+            2 + len(files.all), reading, 2 * table_mb + people / 2500, table_mb
+        ),
         **genotype_costs(config.genotypes, people, dict(inputs.counts)),
         "Principal components": pca_cost(config, people, variants, len(files.for_pca)),
         "Scores": scores_cost(config.scores, people, variants, len(preview.scored))
@@ -46,7 +52,10 @@ def forecast(config: Config, inputs: InputCheck, preview: Preview) -> dict[str, 
             repeats * len(chunks), repeats * seconds, memory, repeats * tests * TEST_BYTES / 3e6
         ),
         "Tables and report": Cost(
-            RESULT_JOBS, tests * TEST_SECONDS, 400 + tests * 1e-4, tests * TEST_BYTES / 1e6
+            RESULT_JOBS,
+            REPORT_SECONDS + tests * TEST_SECONDS,
+            200 + tests * 1e-4,
+            tests * TEST_BYTES / 1e6,
         ),
     }
     return {name: cost for name, cost in costs.items() if cost and cost.jobs}
@@ -62,8 +71,10 @@ def forecast_lines(costs: Mapping[str, Cost], config: Config) -> list[str]:
     lines = [f"{'Expected cost':<24}{'jobs':>8}{'core-hours':>12}{'memory a job':>14}{'disk':>10}"]
     for name, cost in {**costs, "In all": total}.items():
         hours = (cost.core_seconds + JOB_SECONDS * cost.jobs) / 3600
-        memory, disk = _size(memory_mb(cost.memory_mb, attempt=1)), _size(cost.disk_mb)
+        memory, disk = _size(PROCESS_MB + SHARE_USED * cost.memory_mb), _size(cost.disk_mb)
         lines.append(f"  {name:<22}{cost.jobs:>8,}{_figure(hours):>12}{memory:>14}{disk:>10}")
+    asked = _size(memory_mb(total.memory_mb, attempt=1))
+    lines.append(f"  To have room, the largest jobs ask for {asked} or more.")
     if config.estimation.screen:
         lines.append("  The screen's hits cost more on top: how many there are is not known yet.")
     return lines

@@ -51,6 +51,9 @@ def pca_cost(config: Config, people: int, variants: int, files: int) -> Cost:
     packed = calls / 6 / 4
     sets = 23 if config.study.type == "gwas" else 1
     passes = computes * (12 if sets == 1 else 36) * -(-(pca.components + 2) // 8)
-    seconds = calls * _PRUNING_SECONDS + packed * passes * _PASS_SECONDS
-    memory_mb = people * (2000 + 250 * pca.components) / 1e6
+    # Learning the structure reads a sample of the variants, and gives everyone a place in it.
+    seconds = 3.5e-5 * people + calls * _PRUNING_SECONDS + packed * passes * _PASS_SECONDS
+    # With few variants the PCs are found at once, with no Krylov basis.
+    basis = min(2000 + 250 * pca.components, variants / 6)
+    memory_mb = 250 + people * (1000 + basis) / 1e6
     return Cost(files + 1, seconds, memory_mb, (packed + 4 * people * pca.components * sets) / 1e6)
