@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 from targwas.estimators.choice import EstimatorName
-from targwas.learners.catalog import LEARNERS, Speed
+from targwas.learners.catalog import LEARNERS
 from targwas.study.sizes import Size
 
 #: The figures below are for this many people and columns, on one core.
 PEOPLE = 500_000
 COLUMNS = 8
 FOLDS = 3
+#: These tune on an estimator's own folds, so all the folds together cost about one fit.
+TUNED_ONCE = ("tunedxgboost",)
 #: A window is taken to hold this many variants for each neighbour that `ctmle` is offered.
 WINDOW_READS = 10
 
@@ -71,9 +73,7 @@ def _per_allele_cost(size: Size, load: Workload) -> AnalysisCost:
     able = [name for name in load.estimators if not name.record.collaborative]
 
     def crossed(learners: set[str]) -> float:
-        fits = (LEARNERS[name].speed for name in learners - {"glm"})
-        volume = (1 - 1 / FOLDS) * load.volume
-        return FOLDS * sum(fit.fixed + fit.outcome * volume**fit.growth for fit in fits)
+        return sum(_fit_seconds(name, "outcome", True, load) for name in learners - {"glm"})
 
     trait = 0.01 + 0.15 * load.volume + crossed({name.outcome_learner for name in able})
     test = 0.0002 * len(able) + 0.0004 * load.volume
@@ -90,24 +90,23 @@ def _readable_seconds(
 ) -> tuple[float, float]:
     """Seconds for one set of treatments: those that its outcomes share, and those for each."""
 
-    def seconds(fit: Speed, at_full_size: float, folded: bool) -> float:
-        count, share = (FOLDS, 1 - 1 / FOLDS) if folded else (1, 1)
-        return count * (fit.fixed + at_full_size * (share * load.volume) ** fit.growth)
-
-    def fits(role: str) -> set[tuple[Speed, bool]]:
-        return {
-            (LEARNERS[getattr(name, role)].speed, name.record.cross_validated)
-            for name in estimators
-        }
+    def fits(role: str) -> set[tuple[str, bool]]:
+        return {(getattr(name, role), name.record.cross_validated) for name in estimators}
 
     shared, each = 0.0, len(estimators) * size.components * (0.001 + 0.04 * load.rows)
-    for fit, folded in fits("outcome_learner"):
-        each += seconds(fit, fit.outcome, folded)
-    for fit, folded in fits("propensity_learner"):
-        chain = size.treatments * seconds(fit, fit.propensity, folded)
+    for learner, folded in fits("outcome_learner"):
+        each += _fit_seconds(learner, "outcome", folded, load)
+    for learner, folded in fits("propensity_learner"):
+        chain = size.treatments * _fit_seconds(learner, "propensity", folded, load)
         # Folds are drawn from an outcome's own rows, so a cross-validated g is not shared.
         shared, each = (shared, each + chain) if folded else (shared + chain, each)
     return shared, each
+
+
+def _fit_seconds(learner: str, role: str, folded: bool, load: Workload) -> float:
+    speed = LEARNERS[learner].speed
+    count, share = (FOLDS, 1 - 1 / FOLDS) if folded and learner not in TUNED_ONCE else (1, 1)
+    return count * (speed.fixed + getattr(speed, role) * (share * load.volume) ** speed.growth)
 
 
 def _memory_mb(size: Size, load: Workload) -> float:
