@@ -13,7 +13,7 @@ from scipy.special import chdtrc
 
 from targwas.arrays import Floats
 from targwas.estimators.collaborative.regression import ALIASED, OUTCOME, Regression
-from targwas.estimators.collaborative.terms import Rows, Term, mean_products
+from targwas.estimators.collaborative.terms import Rows, CandidateTerm, mean_products
 from targwas.learners.basis import orthonormal_basis
 
 #: A candidate with at least this r² to the treatments cannot be told from them.
@@ -37,13 +37,18 @@ class Screened:
     The order starts with those in Q, and goes on by partial correlation with the outcome.
     """
 
-    terms: list[Term]
+    terms: list[CandidateTerm]
     linked: list[int]
     order: list[int]
 
 
 def screen(
-    outcome: Floats, fixed: Floats, signs: Floats, terms: list[Term], rows: Rows, named: set[int]
+    outcome: Floats,
+    fixed: Floats,
+    signs: Floats,
+    terms: list[CandidateTerm],
+    rows: Rows,
+    named: set[int],
 ) -> Screened:
     """`fixed` (n, ·) is in every model. `signs` has a column for each of the observed cells.
 
@@ -81,7 +86,7 @@ def screen(
 
 
 def _regression(
-    outcome: Floats, fixed: Floats, signs: Floats, terms: list[Term], rows: Rows
+    outcome: Floats, fixed: Floats, signs: Floats, terms: list[CandidateTerm], rows: Rows
 ) -> tuple[Regression, range, range, int]:
     """The regression on `fixed`; the columns for the cells' means that the null leaves free, and
     for those that it sets to zero; and the first term's column.

@@ -9,7 +9,7 @@ from targwas.arrays import Codes, Floats
 from targwas.estimators.choice import Settings
 from targwas.estimators.collaborative.screening import screen
 from targwas.estimators.collaborative.search import Propensities, choose_propensity
-from targwas.estimators.collaborative.terms import Rows, Term, list_terms
+from targwas.estimators.collaborative.terms import Rows, CandidateTerm, list_terms
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import Cell
 from targwas.estimators.nuisance import predict_outcome
@@ -18,7 +18,7 @@ from targwas.learners.base import Features, Learner
 
 
 @dataclass(frozen=True)
-class Selection:
+class ChosenAdjustment:
     """The candidates that g takes are among the `adjustment`'s confounders, and those that only Q
     takes among its covariates. `chosen` names both.
     """
@@ -38,7 +38,7 @@ def select(
     signs: Floats,
     learner: Learner,
     settings: Settings,
-) -> Selection:
+) -> ChosenAdjustment:
     """For the contrasts `signs` (p, cells), with `learner` for Q. Everyone who has the treatments
     must have all of W.
     """
@@ -52,7 +52,7 @@ def select(
     screened = screen(sample.outcome, sample.features.numeric, spread, terms, rows, named)
 
     squared = {term.owner for term in screened.terms if term.squared}
-    for_g: dict[int, list[Term]] = {owner: [] for owner in screened.order}
+    for_g: dict[int, list[CandidateTerm]] = {owner: [] for owner in screened.order}
     for term in terms:
         if term.owner in for_g and (not term.squared or term.owner in squared):
             for_g[term.owner].append(term)
@@ -73,7 +73,7 @@ def select(
     confounding = [term for owner in in_g for term in for_g[owner]]
     predicting = [term for term in screened.terms if term.owner not in in_g]
     chosen = dict.fromkeys([*(term.owner for term in screened.terms), *in_g])
-    return Selection(
+    return ChosenAdjustment(
         _adjusted(adjustment, confounding, predicting),
         [adjustment.candidates[owner].name for owner in chosen],
         [adjustment.candidates[owner].name for owner in screened.linked],
@@ -85,7 +85,7 @@ def without_candidates(adjustment: Adjustment) -> Adjustment:
 
 
 def _residuals(
-    learner: Learner, sample: Sample, terms: list[Term], rows: Rows, seed: int
+    learner: Learner, sample: Sample, terms: list[CandidateTerm], rows: Rows, seed: int
 ) -> tuple[Floats, Floats]:
     """Y − Q out of fold, among the people as they were sampled; and its variance."""
     added = (term.filled(rows.people, rows.cells) for term in terms)
@@ -105,7 +105,7 @@ def _residuals(
 
 
 def _adjusted(
-    adjustment: Adjustment, confounding: list[Term], predicting: list[Term]
+    adjustment: Adjustment, confounding: list[CandidateTerm], predicting: list[CandidateTerm]
 ) -> Adjustment:
     """Without the candidates, but for these terms."""
     optional = {column for each in adjustment.candidates for column in each.columns}

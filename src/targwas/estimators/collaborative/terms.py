@@ -17,7 +17,7 @@ _BLOCK_ROWS = 16_384
 
 
 @dataclass(frozen=True)
-class Term:
+class CandidateTerm:
     """A standardised column of the candidate numbered `owner`, or its square.
 
     `fill` is its mean in each cell. That stands in for a missing value while candidates are being
@@ -65,7 +65,7 @@ class Rows:
         return np.searchsorted(self.observed, numbers)
 
 
-def list_terms(adjustment: Adjustment, rows: Rows, cases: Floats | None) -> list[Term]:
+def list_terms(adjustment: Adjustment, rows: Rows, cases: Floats | None) -> list[CandidateTerm]:
     """Each candidate's columns that vary; and for a number or a variant, its square."""
     terms = []
     for owner, candidate in enumerate(adjustment.candidates):
@@ -76,7 +76,7 @@ def list_terms(adjustment: Adjustment, rows: Rows, cases: Floats | None) -> list
             values = values[known]
             if not len(values) or np.ptp(values) == 0:
                 continue
-            own = [Term(owner, source, values.mean(), values.std())]
+            own = [CandidateTerm(owner, source, values.mean(), values.std())]
             if len(sources) == 1 and _can_bend(values, None if cases is None else cases[known]):
                 own.append(replace(own[0], squared=True))
             terms += own if known.all() else [_with_fill(term, rows) for term in own]
@@ -102,7 +102,7 @@ def _can_bend(values: Floats, cases: Floats | None) -> bool:
     return True
 
 
-def _with_fill(term: Term, rows: Rows) -> Term:
+def _with_fill(term: CandidateTerm, rows: Rows) -> CandidateTerm:
     values = term.at(rows.people)
     known = ~np.isnan(values)
     sums = np.bincount(rows.cells[known], values[known], len(rows.observed))
@@ -111,7 +111,7 @@ def _with_fill(term: Term, rows: Rows) -> Term:
     return replace(term, fill=np.where(counts > 0, sums / np.maximum(counts, 1), overall))
 
 
-def mean_products(leading: Floats, terms: Sequence[Term], rows: Rows) -> Floats:
+def mean_products(leading: Floats, terms: Sequence[CandidateTerm], rows: Rows) -> Floats:
     """XᵀX / n for X = [`leading` (n, ·), the terms], which is never held whole."""
     width = leading.shape[1] + len(terms)
     total = np.zeros((width, width))
