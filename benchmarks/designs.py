@@ -73,7 +73,8 @@ def _write_inputs(folder: Path, people: int) -> None:
     blocks = np.split(np.vstack(list(draw_genotypes(cohort, panel, rng))), DISTINCT // SHORT)
     for count in {SHORT, *(count for design in DESIGNS for count in design.variants)}:
         variants = panel.variants.iloc[np.arange(count) % DISTINCT].reset_index(drop=True)
-        variants["id"], variants["position"] = [f"v{j}" for j in range(count)], range(1, count + 1)
+        variants["id"] = [f"v{j}" for j in range(count)]
+        variants["position"] = 50_000 * (1 + np.arange(count))
         write_plink(folder / str(count), ids, variants, islice(cycle(blocks), count // SHORT))
     pcs = rng.normal(size=(people, 20))
     pcs[:, :2] = 0.1 * pcs[:, :2] + cohort.admixture[:, :2] / cohort.admixture[:, :2].std(axis=0)

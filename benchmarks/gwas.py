@@ -75,7 +75,8 @@ def write_inputs(folder: Path, people: int, counts: tuple[int, ...]) -> Path:
     calls = np.vstack([drop_calls(block, 0.01, rng) for block in blocks])
     for count in counts:
         variants = panel.variants.iloc[np.arange(count) % DISTINCT].reset_index(drop=True)
-        variants["id"], variants["position"] = [f"v{j}" for j in range(count)], range(1, count + 1)
+        variants["id"] = [f"v{j}" for j in range(count)]
+        variants["position"] = 50_000 * (1 + np.arange(count))
         write_plink(folder / str(count), ids, variants, _repeated(calls, count))
     pcs = rng.normal(size=(people, 6))
     pcs[:, :2] = 0.1 * pcs[:, :2] + cohort.admixture[:, :2] / cohort.admixture[:, :2].std(axis=0)
