@@ -88,7 +88,7 @@ def run_ours(folder: Path, name: str, traits: Sequence[str], *targets: str) -> t
 def checks(folder: Path) -> Iterator[Check]:
     prepare(folder)
     traits = ["sparse", "infinitesimal", "disease"]
-    tests = table(run_ours(folder, "three", traits)[0], "tests")
+    tests = table(run_ours(folder, "three", traits, "three/tests.parquet")[0], "tests")
     effects = pd.read_csv(folder / "effects.tsv", sep="\t", index_col="id")
     null, rows = effects.index[effects["chromosome"] % 2 == 0], {}
     for trait in traits:

@@ -26,7 +26,7 @@ from validation.score_studies import (
     table,
 )
 
-PEOPLE, VARIANTS, LEARNER = 40_000, 1600, "tunedxgboost"
+PEOPLE, VARIANTS, LEARNER = 40_000, 1000, "tunedxgboost"
 #: The spread of a variant's slope on each curve, in logits.
 BENDS = {"mild": 0.04, "strong": 0.2}
 

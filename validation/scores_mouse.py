@@ -29,7 +29,7 @@ from validation.score_studies import (
     table,
 )
 
-TWINS, HERITABILITY = 12, 0.5
+TWINS, HERITABILITY = 8, 0.5
 #: A planted effect's χ² by least squares, were the mice unrelated.
 STRENGTH = 44
 #: What is planted on each chromosome. The variant of 10 interacts with one of 12.

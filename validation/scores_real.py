@@ -44,25 +44,25 @@ def beside_regenie(folder: Path) -> Iterator[Check]:
 
 
 def rice_beside_gemma(folder: Path) -> Iterator[Check]:
-    data, found = reference_data() / "rice", {}
-    for name, scores in (("rice_plain", False), ("rice", True)):
-        config = {
-            "genotypes": {"plink": str(data / "rice.bed")},
-            "traits": {"file": str(data / "traits.csv"), "id_column": "PlinkIDs"},
-            "scores": {"polygenic": scores},
-            "study": {"type": "gwas", "estimands": BOTH},
-        }
-        config["traits"]["outcomes"] = [RICE_TRAIT]
-        tests = table(run_study(folder, name, config)[0], "tests")
-        for kind, rows in tests.groupby("type"):
-            found[kind, scores] = rows.set_index("treatments")["p_value"]
+    data = reference_data() / "rice"
+    config = {
+        "genotypes": {"plink": str(data / "rice.bed")},
+        "traits": {
+            "file": str(data / "traits.csv"),
+            "id_column": "PlinkIDs",
+            "outcomes": [RICE_TRAIT],
+        },
+        "scores": {"polygenic": True},
+        "study": {"type": "gwas", "estimands": BOTH},
+    }
+    tests = table(run_study(folder, "rice", config)[0], "tests").set_index("treatments")
     traits = pd.read_csv(data / "traits.csv", dtype={"PlinkIDs": str}, index_col="PlinkIDs")
     gemma = Gemma(folder / "gemma", data / "rice", folder / "rice", traits[[RICE_TRAIT]].dropna())
     exact = pd.concat(gemma.test(RICE_TRAIT, str(number)) for number in range(1, 13))["p_wald"]
     rows = {}
-    for (kind, scores), p in found.items():
+    for kind, p in tests.groupby("type")["p_value"]:
         shared = p.index.intersection(exact.index)
-        rows[f"{kind}, {'with the' if scores else 'no'} score"] = {
+        rows[kind] = {
             "Variants": len(shared),
             "λ": inflation(p[shared]),
             "GEMMA's λ": inflation(exact[shared]),
@@ -71,8 +71,7 @@ def rice_beside_gemma(folder: Path) -> Iterator[Check]:
             "GEMMA's": exact[shared].idxmin(),
         }
     print_table(rows)
-    for kind in ("PER_ALLELE", "ATE"):
-        row = rows[f"{kind}, with the score"]
+    for kind, row in rows.items():
         yield f"Rice, {kind}: λ less GEMMA's", row["λ"] - row["GEMMA's λ"], -0.2, 0.2
 
 

@@ -4,7 +4,7 @@ from targwas.formats.tables.trait_file import TraitFile
 from targwas.pipeline.estimate.plan import PlanFiles, plan_study, write_study
 from targwas.pipeline.estimate.study_files import numbered
 from targwas.pipeline.runtime.job import running
-from targwas.pipeline.scores.plan import plan_scores
+from targwas.pipeline.scores.plan import arranged_for, plan_scores
 from targwas.study.roles import check_prevalence
 
 with running(snakemake) as job:
@@ -15,7 +15,9 @@ with running(snakemake) as job:
     plan = plan_study(
         study, outcomes, traits, tables, job.input.called, job.settings.ctmle, job.input.filtered
     )
-    if (scores := job.settings.scores).wanted:
-        plan = plan_scores(plan, traits, scores, job.input.predictions or None, job.output.scores)
+    scores = job.settings.scores
+    plan = arranged_for(scores, plan)
     files = PlanFiles(job.output.plan, job.output.sizes, job.output.summary)
     write_study(plan, traits, files, job.output.skipped)
+    if scores.wanted:
+        plan_scores(plan, traits, scores, job.input.predictions or None, files.sizes)

@@ -63,6 +63,11 @@ def cohort(tmp_path_factory):
     made = Cohort(tmp_path_factory.mktemp("families"))
     controls = {"negative_controls": {"permute": ["trait", "variant"]}}
     scan = {"type": "gwas", "estimands": BOTH, "variants": [made.variant, *made.others]}
+    # A finished study, in which the scores are then turned on.
+    made.run(scan, "estimates", scores={})
+    made.plain = made.table("estimates")
+    made.run(scan, "estimates")
+    made.scored = made.table("estimates")
     made.run(scan, estimation=controls, sieve={"enabled": True, "points": 10})
     made.scan = {name: made.table(name) for name in ("estimates", "negative_controls")}
     made.scores = made.table("work/scores/scores").set_index(["score", "outcome"])
@@ -93,9 +98,8 @@ def test_each_score_is_kept_only_where_it_predicts(cohort):
     assert set(used["covariates"].index[used["covariates"]]) == {"curved"}
     assert cohort.scores.loc[("covariates", "curved"), "r2"] == pytest.approx(2 / 3, abs=0.07)
     assert "predicts nothing" in " ".join(cohort.summary.split())
-    errors = cohort.scan["estimates"].query("type == 'PER_ALLELE'").groupby("outcome")["std_error"]
-    # Without its score, `curved` has three times the variance of `base`.
-    assert errors.mean()["curved"] < 1.4 * errors.mean()["base"]
+    errors = (each.groupby("outcome")["std_error"].mean() for each in (cohort.scored, cohort.plain))
+    assert next(errors)["curved"] / next(errors)["curved"] == pytest.approx(3**-0.5, abs=0.07)
 
 
 def test_negative_controls_are_uniform(cohort):

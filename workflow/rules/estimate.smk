@@ -6,7 +6,6 @@ checkpoint plan_study:
         traits=work("traits.parquet"),
         called=called_variants(),
     output:
-        **score_plan_outputs(),
         plan=stage_plan("first"),
         sizes=work("study/first.sizes.json"),
         summary=work("study/first.summary.json"),

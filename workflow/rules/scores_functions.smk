@@ -7,20 +7,18 @@ DIGEST = "[0-9a-f]{16}"
 
 
 def score_plan():
-    return work("scores/plan.json")
+    """It is part of the study's sizes. Were it an output of its own, Snakemake would not plan a
+    finished study again when the scores are turned on."""
+    return work("study/first.sizes.json")
 
 
 def score_plan_inputs():
     return {"predictions": stored(cfg.scores.given) if cfg.scores.given else []}
 
 
-def score_plan_outputs():
-    return {"scores": score_plan()} if cfg.scores.wanted else {}
-
-
 @cache
 def score_batches():
-    with checkpoints.plan_study.get().output.scores.open() as file:
+    with checkpoints.plan_study.get().output.sizes.open() as file:
         return plainly(Batches.from_json, file.read())
 
 

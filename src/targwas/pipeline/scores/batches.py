@@ -27,7 +27,10 @@ class Batches:
 
     @classmethod
     def from_json(cls, text: str) -> "Batches":
-        return cls(**checked(json.loads(text), "The plan of the scores")["batches"])
+        """From the study's sizes. Those of an earlier study, soon replaced, may have no scores."""
+        if "scores" not in (sizes := json.loads(text)):
+            return cls(sizes["people"], 0, "", {}, {}, {})
+        return cls(**checked(sizes["scores"], "The plan of the scores")["batches"])
 
 
 def checked(document: dict, name: object) -> dict:

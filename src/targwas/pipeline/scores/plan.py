@@ -64,12 +64,14 @@ def exposure_levels(exposures: Sequence[Exposure], traits: TraitFile) -> tuple[C
     return codes, indicators
 
 
+def arranged_for(config: ScoresConfig, plan: Plan) -> Plan:
+    return replace(plan, analyses=apart(plan.analyses)) if config.polygenic is True else plan
+
+
 def plan_scores(
     plan: Plan, traits: TraitFile, config: ScoresConfig, listing: Path | None, path: Path
-) -> Plan:
-    """Write the scores' plan, and give the study's. `listing` is the file of `config.given`."""
-    if config.polygenic is True:
-        plan = replace(plan, analyses=apart(plan.analyses))
+) -> None:
+    """Add the scores' plan to the study's sizes at `path`. `listing` is `config.given`'s file."""
     people = traits.n_people
     cohort = _digest(["\n".join(traits.people.keys().to_pylist()).encode()])
     wanted = polygenic_targets(plan.analyses) if config.polygenic else []
@@ -90,12 +92,12 @@ def plan_scores(
         "batches": asdict(batches),
         "targets": _TARGETS.dump_python(targets, mode="json"),
     }
-    path.write_text(json.dumps(document), encoding="utf-8")
-    return plan
+    sized = json.loads(path.read_text(encoding="utf-8"))
+    path.write_text(json.dumps(sized | {"scores": document}), encoding="utf-8")
 
 
 def read_batch(path: Path, name: str) -> list[Target]:
-    document = checked(json.loads(path.read_text(encoding="utf-8")), path)
+    document = checked(json.loads(path.read_text(encoding="utf-8"))["scores"], path)
     return _TARGETS.validate_python({name: document["targets"][name]})[name]
 
 
