@@ -3,7 +3,7 @@
 import numpy as np
 
 from targwas.cohort.quads import QuadFiles, pack_quads
-from targwas.cohort.scores.genome import Genome
+from targwas.cohort.scores.genome import PackedGenome
 from targwas.demo.genotypes import draw_genotypes, draw_panel, draw_people, drop_calls
 
 CHROMOSOMES = 4
@@ -22,7 +22,7 @@ def packed(calls, folder):
     (folder / "quads").write_bytes(pack_quads(calls).tobytes())
     counts = np.column_stack([(calls == genotype).sum(axis=1) for genotype in range(3)])
     names = np.repeat(np.arange(1, CHROMOSOMES + 1), len(calls) // CHROMOSOMES // 4).astype(str)
-    return Genome.of(QuadFiles([folder / "quads"], calls.shape[1]), counts, names)
+    return PackedGenome.of(QuadFiles([folder / "quads"], calls.shape[1]), counts, names)
 
 
 def standardised(calls):

@@ -17,7 +17,7 @@ from targwas.pipeline.scores.files import Values, read_records
 from targwas.pipeline.scores.given import take_given
 from targwas.pipeline.scores.plan import given_places
 from targwas.study.model import EVERYONE
-from targwas.study.score_targets import Target
+from targwas.study.score_targets import ScoreTarget
 
 PEOPLE = People(pa.array(["a", "b_1", "c"]), pa.array(["f_1", "f", "g"]), "the cohort")
 REGENIE = "FID_IID g_c f_1_a f_b_1 \n1 3 1 NA \n2 0.3 0.1 NA \n"
@@ -89,7 +89,7 @@ def test_predictions_fitted_to_the_same_people_become_held_out_ones(tmp_path):
     write_trait_file(tmp_path / "t", People(pa.array(ids)), [Trait("y", "continuous", y)])
     files = tmp_path / "values", tmp_path / "records"
     paths, traits = {"y": tmp_path / "k.loco.prs"}, TraitFile(tmp_path / "t")
-    take_given([Target("y", EVERYONE, ())], paths, traits, np.empty((n, 0)), *files)
+    take_given([ScoreTarget("y", EVERYONE, ())], paths, traits, np.empty((n, 0)), *files)
     held_out = (fitted - leverage * y) / (1 - leverage)
     assert np.corrcoef(fitted, held_out)[0, 1] < 0.97
     assert np.corrcoef(Values(files[0]).score(0, ["2"]), held_out)[0, 1] > 0.995

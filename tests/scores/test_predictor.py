@@ -7,7 +7,7 @@ from targwas.cohort.quads import LANES
 from targwas.cohort.scores.genome import without_ancestry
 from targwas.cohort.scores.polygenic import predict
 from targwas.cohort.scores.probes import Probes, Request, uptakes
-from targwas.cohort.scores.regression import Prior, Regressions, solve
+from targwas.cohort.scores.regression import GenomeFits, Prior, solve
 from targwas.pipeline.scores.responses import response_of
 from tests.scores.families import draw_calls, packed, polygenic, standardised
 
@@ -32,7 +32,7 @@ def test_ridge_equals_its_closed_form_with_weights_and_ancestry(tmp_path):
     # The last lane has a tenth of the people, whose LD is far from everyone's.
     weights *= rng.random((500, LANES)) < np.linspace(1, 0.1, LANES)
     priors = np.array([Prior(each).numbers(len(x)) for each in np.linspace(0.1, 0.8, LANES)])
-    fit = Regressions(genome, targets, weights, priors)
+    fit = GenomeFits(genome, targets, weights, priors)
     solve(genome, [fit], 1e-10)
     for lane, (y, w) in enumerate(zip(targets.T, weights.T, strict=True)):
         effects = np.linalg.solve((x * w) @ x.T + np.eye(len(x)) / priors[lane, 1], x @ (w * y))

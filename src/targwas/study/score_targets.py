@@ -21,7 +21,7 @@ class Mix:
 
 
 @dataclass(frozen=True)
-class Target:
+class ScoreTarget:
     """An outcome among a subgroup's people, and the traits that all its analyses adjust for.
 
     A subgroup has its own scores: relatives outside it would bring in their own effects.
@@ -33,7 +33,7 @@ class Target:
     mixes: tuple[Mix, ...] = ()
 
 
-def polygenic_targets(analyses: Iterable[Analysis]) -> list[Target]:
+def polygenic_targets(analyses: Iterable[Analysis]) -> list[ScoreTarget]:
     """One for each outcome and subgroup that some variant is tested on."""
     found: dict[tuple[str, Subgroup], tuple[set[str], dict[Mix, None]]] = {}
     for (outcomes, subgroup, adjusting, mix), analysis in _kinds(analyses).items():
@@ -43,19 +43,19 @@ def polygenic_targets(analyses: Iterable[Analysis]) -> list[Target]:
             if all(is_correctable(estimand, analysis) for estimand in analysis.estimands):
                 mixes[mix] = None
     targets = (
-        Target(outcome, subgroup, tuple(sorted(shared)), tuple(mixes))
+        ScoreTarget(outcome, subgroup, tuple(sorted(shared)), tuple(mixes))
         for (outcome, subgroup), (shared, mixes) in found.items()
     )
     return sorted(targets, key=lambda each: (each.subgroup.name, each.outcome))
 
 
-def covariate_target(analysis: Analysis, outcome: str) -> Target:
+def covariate_target(analysis: Analysis, outcome: str) -> ScoreTarget:
     """Its one mix has the analysis's exposures, which the score is predicted from too."""
     exposures = tuple(each for each in Mix.of(analysis).exposures if not each.counts_alleles)
-    return Target(outcome, analysis.subgroup, _adjusting(analysis), (Mix(0, exposures),))
+    return ScoreTarget(outcome, analysis.subgroup, _adjusting(analysis), (Mix(0, exposures),))
 
 
-def covariate_targets(analyses: Iterable[Analysis]) -> list[Target]:
+def covariate_targets(analyses: Iterable[Analysis]) -> list[ScoreTarget]:
     kinds = _kinds(analyses).values()
     targets = {covariate_target(each, outcome) for each in kinds for outcome in each.outcomes}
     return sorted(targets, key=repr)

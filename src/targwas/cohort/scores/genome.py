@@ -76,7 +76,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Genome:
+class PackedGenome:
     """`counts` (4q, 3) are each row's people by genotype; a row that fills up a quad has none.
 
     `spans` give each block's chromosome and its range of quads in the `files`.
@@ -89,7 +89,7 @@ class Genome:
     loadings: Floats
 
     @classmethod
-    def of(cls, files: QuadFiles, counts: Ints, chromosomes: ArrayLike) -> "Genome":
+    def of(cls, files: QuadFiles, counts: Ints, chromosomes: ArrayLike) -> "PackedGenome":
         """`chromosomes` has each quad's. Blocks are in their order, however the files are."""
         names, spans = np.asarray(chromosomes), []
         for run in np.split(np.arange(len(names)), np.flatnonzero(names[1:] != names[:-1]) + 1):
@@ -127,7 +127,7 @@ class Genome:
                 number, name, rows, quads, self.entries[rows], self.axes, self.loadings[rows]
             )
 
-    def with_axes(self, axes: Floats, loadings: Floats) -> "Genome":
+    def with_axes(self, axes: Floats, loadings: Floats) -> "PackedGenome":
         return replace(self, axes=axes.astype(np.float32), loadings=loadings.astype(np.float32))
 
 
@@ -147,7 +147,7 @@ def in_lanes(columns: Floats) -> Floats:
     return lanes
 
 
-def without_ancestry(genome: Genome) -> Genome:
+def without_ancestry(genome: PackedGenome) -> PackedGenome:
     """With the strong axes of ancestry projected out. They need not be exact, only orthonormal."""
     halves: Floats = np.random.default_rng(0).standard_normal((2, genome.people, LANES))
     loadings = np.zeros((len(genome.counts), LANES), np.float32)

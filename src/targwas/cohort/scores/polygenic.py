@@ -7,8 +7,8 @@ import numpy as np
 
 from targwas.arrays import Floats, Ints
 from targwas.cohort.quads import LANES
-from targwas.cohort.scores.genome import Genome
-from targwas.cohort.scores.regression import Prior, Regressions, solve
+from targwas.cohort.scores.genome import PackedGenome
+from targwas.cohort.scores.regression import GenomeFits, Prior, solve
 from targwas.cohort.scores.response import Response
 
 FOLDS = 2 * LANES
@@ -49,7 +49,7 @@ class _Task:
     folds: Ints
 
     @classmethod
-    def of(cls, genome: Genome, response: Response, seed: int) -> "_Task":
+    def of(cls, genome: PackedGenome, response: Response, seed: int) -> "_Task":
         axes, weights = genome.axes.astype(float), response.weights
         ancestry = axes @ response.coefficients(axes, response.values)[: axes.shape[1]]
         rest = np.where(weights > 0, response.adjusted(response.values, axes), 0)
@@ -60,10 +60,12 @@ class _Task:
         folds[shuffled[np.argsort(weights[shuffled] == 0, kind="stable")]] = range(genome.people)
         return cls(weights, rest / spread, spread, ancestry, folds % FOLDS)
 
-    def fits(self, genome: Genome, held_out: np.ndarray, priors: Sequence[Prior]) -> Regressions:
+    def fits(
+        self, genome: PackedGenome, held_out: np.ndarray, priors: Sequence[Prior]
+    ) -> GenomeFits:
         """`held_out` is (N, 1) or (N, LANES)."""
         shape, variants = (genome.people, LANES), sum(genome.sizes.values())
-        return Regressions(
+        return GenomeFits(
             genome,
             np.broadcast_to(self.target[:, None], shape),
             np.broadcast_to(self.weights[:, None] * ~held_out, shape),
@@ -77,7 +79,7 @@ class _Task:
 
 
 def predict(
-    genome: Genome, responses: Iterable[Response], seed: int, threads: int = 1
+    genome: PackedGenome, responses: Iterable[Response], seed: int, threads: int = 1
 ) -> list[Prediction]:
     """The responses are taken one at a time, and their covariates are not kept."""
     tasks = [_Task.of(genome, response, seed) for response in responses]
@@ -92,7 +94,7 @@ def predict(
     return [_prediction(genome, *each) for each in zip(tasks, priors, fits, parts, strict=True)]
 
 
-def _tuned(genome: Genome, tasks: Sequence[_Task], threads: int) -> list[Prior]:
+def _tuned(genome: PackedGenome, tasks: Sequence[_Task], threads: int) -> list[Prior]:
     """Ridge finds the heritability, and sparse priors near it are then tried against it."""
     ridges = [Prior(each) for each in _HERITABILITIES]
     best = []
@@ -119,7 +121,7 @@ def _near(heritability: float) -> tuple[float, float]:
 
 
 def _losses(
-    genome: Genome, tasks: Sequence[_Task], priors: Sequence[Sequence[Prior]], threads: int
+    genome: PackedGenome, tasks: Sequence[_Task], priors: Sequence[Sequence[Prior]], threads: int
 ) -> list[Floats]:
     """For each task, each held-out person's loss under each of its priors: (people, LANES)."""
     fits = [
@@ -134,7 +136,7 @@ def _losses(
 
 
 def _parts(
-    genome: Genome, tasks: Sequence[_Task], fits: Sequence[Sequence[Regressions]]
+    genome: PackedGenome, tasks: Sequence[_Task], fits: Sequence[Sequence[GenomeFits]]
 ) -> list[dict[str, Floats]]:
     """Each person's prediction from each chromosome, by the fit that held them out."""
     parts = [{name: np.zeros(genome.people, np.float32) for name in genome.sizes} for _ in tasks]
@@ -151,10 +153,10 @@ def _parts(
 
 
 def _prediction(
-    genome: Genome,
+    genome: PackedGenome,
     task: _Task,
     prior: Prior,
-    fits: Sequence[Regressions],
+    fits: Sequence[GenomeFits],
     parts: dict[str, Floats],
 ) -> Prediction:
     fitted, weights = np.sum(list(parts.values()), axis=0, dtype=float), task.weights

@@ -15,8 +15,8 @@ import numpy as np
 
 from targwas.arrays import Floats
 from targwas.cohort.quads import LANES
-from targwas.cohort.scores.genome import Genome, standardised
-from targwas.cohort.scores.regression import Regressions, solve
+from targwas.cohort.scores.genome import PackedGenome, standardised
+from targwas.cohort.scores.regression import GenomeFits, solve
 from targwas.cohort.scores.response import Response
 
 _TOLERANCE = 4e-3
@@ -37,7 +37,7 @@ class Probes:
     noise: Floats
 
     @classmethod
-    def draw(cls, genome: Genome, count: int, seed: int) -> "Probes":
+    def draw(cls, genome: PackedGenome, count: int, seed: int) -> "Probes":
         rng = np.random.default_rng([seed, count])
         ends = np.cumsum(list(genome.sizes.values()))
         places = np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])
@@ -84,14 +84,14 @@ class Uptake:
     by_group: Floats
 
 
-def uptakes(genome: Genome, requests: Sequence[Request], threads: int = 1) -> list[Uptake]:
-    trials = [_Trial(genome, request) for request in requests]
+def uptakes(genome: PackedGenome, requests: Sequence[Request], threads: int = 1) -> list[Uptake]:
+    trials = [_Probing(genome, request) for request in requests]
     solve(genome, [fit for trial in trials for fit in trial.fits], _TOLERANCE, threads)
     return [trial.uptake() for trial in trials]
 
 
-class _Trial:
-    def __init__(self, genome: Genome, request: Request) -> None:
+class _Probing:
+    def __init__(self, genome: PackedGenome, request: Request) -> None:
         names, axes = np.array(request.probes.chromosomes), genome.axes.astype(float)
         # (N, kinds, P), with the noise as the last kind.
         columns = np.stack([*request.kinds, request.probes.noise], axis=1)
@@ -113,7 +113,7 @@ class _Trial:
                 scales[4 * first : 4 * last, names[lanes % len(names)] == name] = 0
             weights = np.broadcast_to(self._weights[:, None], (genome.people, LANES))
             ridge = np.tile([1.0, 1.0, 1.0, 0.0], (LANES, 1))
-            self.fits.append(Regressions(genome, flat[:, lanes], weights, ridge, scales))
+            self.fits.append(GenomeFits(genome, flat[:, lanes], weights, ridge, scales))
 
     def uptake(self) -> Uptake:
         shape, size = self._squares.shape, self._squares.size

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from targwas.arrays import Floats
 from targwas.cohort.quads import LANES, lane_array
-from targwas.cohort.scores.genome import Block, Genome
+from targwas.cohort.scores.genome import Block, PackedGenome
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class Prior:
         return noise, small, mean * self.concentrated / self.causal, odds
 
 
-class Regressions:
+class GenomeFits:
     """`LANES` regressions. `targets` and `weights` are (N, LANES); a weight of 0 holds one out.
 
     `priors` (LANES, 4) are as `Prior.numbers`. `scales` (rows, LANES) multiply a variant's prior
@@ -57,7 +57,7 @@ class Regressions:
 
     def __init__(
         self,
-        genome: Genome,
+        genome: PackedGenome,
         targets: Floats,
         weights: Floats,
         priors: Floats,
@@ -100,7 +100,9 @@ class Regressions:
         return float(np.mean(moved / self._squares))
 
 
-def solve(genome: Genome, fits: Sequence[Regressions], tolerance: float, threads: int = 1) -> None:
+def solve(
+    genome: PackedGenome, fits: Sequence[GenomeFits], tolerance: float, threads: int = 1
+) -> None:
     """Pass over the genome until each fit moves less than `tolerance`. None affects another."""
     covariances, going = genome.covariances, list(fits)
     with ThreadPoolExecutor(threads) as pool, threadpool_limits(1):
@@ -111,7 +113,7 @@ def solve(genome: Genome, fits: Sequence[Regressions], tolerance: float, threads
             # In a fixed order, blocks that relatives make alike would hand their share round.
             for block in genome.blocks(np.random.default_rng(number).permutation(len(covariances))):
                 own = covariances[block.number]
-                list(apply(Regressions.update, going, repeat(block), repeat(own)))
+                list(apply(GenomeFits.update, going, repeat(block), repeat(own)))
             going = [fit for fit in going if fit.end_pass() > tolerance]
             log.info("Pass %d: %d of %d sets of fits go on", number + 1, len(going), len(fits))
 

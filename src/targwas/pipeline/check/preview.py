@@ -21,7 +21,7 @@ from targwas.study import roles
 from targwas.study.chunks import Chunk, cut
 from targwas.study.model import Scan, Skip, Variant
 from targwas.study.plan import Plan, make_plan, sizes_of
-from targwas.study.score_targets import Target, apart, polygenic_targets
+from targwas.study.score_targets import ScoreTarget, apart, polygenic_targets
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Preview:
     skips: list[Skip]
     chunks: list[Chunk]
     warnings: list[str]
-    scored: list[Target]
+    scored: list[ScoreTarget]
 
 
 def preview_study(config: Config, inputs: InputCheck) -> Preview:

@@ -9,16 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from targwas.arrays import Codes, Floats
-from targwas.cohort.scores.genome import Genome
+from targwas.cohort.scores.genome import PackedGenome
 from targwas.cohort.scores.probes import Probes, Request, Uptake, probe_count, uptakes
 from targwas.cohort.scores.response import Response
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.pipeline.pca.files import read_components
-from targwas.pipeline.scores.files import NOTHING, TOO_FEW, Factors, Record, Values, write_records
+from targwas.pipeline.scores.files import (
+    NOTHING,
+    TOO_FEW,
+    Factors,
+    ScoreRecord,
+    Values,
+    write_records,
+)
 from targwas.pipeline.scores.plan import TargetData, exposure_levels
 from targwas.pipeline.scores.responses import can_be_scored, response_of
 from targwas.study.model import Exposure
-from targwas.study.score_targets import Mix, Target
+from targwas.study.score_targets import Mix, ScoreTarget
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +43,7 @@ _LONE_VARIANT = Mix(1)
 class _Candidate:
     """`weight` is the score's coefficient beside the study's covariates, and `slope` its fit's."""
 
-    record: Record
+    record: ScoreRecord
     weight: float
     slope: float
 
@@ -46,8 +53,8 @@ class _Candidate:
 
 
 def assess_polygenic(
-    targets: Sequence[Target],
-    genome: Genome | None,
+    targets: Sequence[ScoreTarget],
+    genome: PackedGenome | None,
     values: Values,
     traits: TraitFile,
     pcs: Path,
@@ -56,7 +63,7 @@ def assess_polygenic(
     seed: int,
     threads: int = 1,
 ) -> None:
-    records: list[Record] = []
+    records: list[ScoreRecord] = []
     candidates: list[_Candidate] = []
     everywhere = read_components(pcs)
 
@@ -67,7 +74,9 @@ def assess_polygenic(
         return response_of(*arguments) if can_be_scored(*arguments) else None
 
     for place, (target, fit) in enumerate(zip(targets, values.about["scores"], strict=True)):
-        record = Record("polygenic", target, place, fit.get("model", ""), dropped=fit["dropped"])
+        record = ScoreRecord(
+            "polygenic", target, place, fit.get("model", ""), dropped=fit["dropped"]
+        )
         if record.dropped or (response := respond(place)) is None:
             records.append(replace(record, dropped=record.dropped or TOO_FEW))
             continue
@@ -90,7 +99,7 @@ def assess_polygenic(
 
 @dataclass(frozen=True)
 class _Prober:
-    genome: Genome
+    genome: PackedGenome
     values: Values
     probes: Probes
     respond: Callable[[int], Response | None]
@@ -99,7 +108,7 @@ class _Prober:
     seed: int
     threads: int
 
-    def records(self, candidates: Sequence[_Candidate]) -> list[Record]:
+    def records(self, candidates: Sequence[_Candidate]) -> list[ScoreRecord]:
         """Only where a lone variant's additive effect shrinks can any other."""
         requests = [self._request(each, [self.probes.additive], True) for each in candidates]
         first = uptakes(self.genome, requests, self.threads)
@@ -110,7 +119,7 @@ class _Prober:
         assert response is not None
         return response
 
-    def _record(self, candidate: _Candidate, first: Uptake) -> Record:
+    def _record(self, candidate: _Candidate, first: Uptake) -> ScoreRecord:
         record, sizes = candidate.record, self.genome.sizes
         shrinkage = candidate.factor(first.ancestry[0], first.variants[0])
         log.info("%s: γ = %.3f", record.target.outcome, shrinkage)

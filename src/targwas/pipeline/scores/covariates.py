@@ -11,10 +11,16 @@ from targwas.formats.tables.trait_file import TraitFile
 from targwas.learners.base import Features
 from targwas.learners.catalog import make_learner
 from targwas.learners.settings import LearnerSettings
-from targwas.pipeline.scores.files import NOTHING, TOO_FEW, Record, write_records, writing_values
+from targwas.pipeline.scores.files import (
+    NOTHING,
+    TOO_FEW,
+    ScoreRecord,
+    write_records,
+    writing_values,
+)
 from targwas.pipeline.scores.plan import TargetData, exposure_levels
 from targwas.pipeline.scores.responses import can_be_scored, predicted_from_covariates, response_of
-from targwas.study.score_targets import Target
+from targwas.study.score_targets import ScoreTarget
 
 #: A score is kept if its z-score beside the linear terms is above this.
 _LEAST_Z = 2.0
@@ -23,7 +29,7 @@ _MOST_COLUMNS, _LEAST_SHARE = 3, 0.01
 
 
 def fit_covariates(
-    targets: Sequence[Target],
+    targets: Sequence[ScoreTarget],
     traits: TraitFile,
     pcs: Floats,
     values: Path,
@@ -36,7 +42,7 @@ def fit_covariates(
     fitter, found = make_learner(learner, settings), []
     with writing_values(values, {}) as store:
         for place, target in enumerate(targets):
-            record = Record("covariates", target, place, learner)
+            record = ScoreRecord("covariates", target, place, learner)
             data, exposures = TargetData.of(target, traits).beside(pcs), target.mixes[0].exposures
             codes, levels = exposure_levels(exposures, traits)
             linear = data.beside(levels[:, 1:]).covariates

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from targwas.arrays import Floats
 from targwas.pipeline.scores.batches import FORMAT_VERSION, checked
-from targwas.study.score_targets import Mix, Target
+from targwas.study.score_targets import Mix, ScoreTarget
 
 #: Why a score is not used.
 TOO_FEW = "too few people or cases"
@@ -31,7 +31,7 @@ class Factors:
 
 
 @dataclass(frozen=True)
-class Record:
+class ScoreRecord:
     """`place` is the score's in the file of values. `dropped` says why it is not used, if so.
 
     `factors` is None where the score shrinks nothing. `removed` is the multiple of a chromosome's
@@ -39,7 +39,7 @@ class Record:
     """
 
     kind: Literal["polygenic", "covariates"]
-    target: Target
+    target: ScoreTarget
     place: int
     model: str = ""
     r2: float | None = None
@@ -51,15 +51,15 @@ class Record:
     notes: tuple[str, ...] = ()
 
 
-_RECORDS = TypeAdapter(list[Record])
+_RECORDS = TypeAdapter(list[ScoreRecord])
 
 
-def write_records(path: Path, records: Sequence[Record]) -> None:
+def write_records(path: Path, records: Sequence[ScoreRecord]) -> None:
     scores = _RECORDS.dump_python(list(records), mode="json")
     path.write_text(json.dumps({"version": FORMAT_VERSION, "scores": scores}), encoding="utf-8")
 
 
-def read_records(path: Path) -> list[Record]:
+def read_records(path: Path) -> list[ScoreRecord]:
     document = checked(json.loads(path.read_text(encoding="utf-8")), path)
     return _RECORDS.validate_python(document["scores"])
 

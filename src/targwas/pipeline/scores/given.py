@@ -16,7 +16,7 @@ from targwas.pipeline.scores.files import (
     NOTHING,
     TOO_FEW,
     UNLISTED,
-    Record,
+    ScoreRecord,
     store_score,
     write_records,
     writing_values,
@@ -24,7 +24,7 @@ from targwas.pipeline.scores.files import (
 from targwas.pipeline.scores.plan import TargetData
 from targwas.pipeline.scores.responses import can_be_scored, response_of
 from targwas.study.model import EVERYONE
-from targwas.study.score_targets import Target
+from targwas.study.score_targets import ScoreTarget
 
 #: Predictions that lack more than this share of those analysed were made for another cohort.
 _MOST_ABSENT = 0.5
@@ -32,7 +32,7 @@ _LEAST_Z = 3.0
 
 
 def take_given(
-    targets: Sequence[Target],
+    targets: Sequence[ScoreTarget],
     paths: Mapping[str, Path],
     traits: TraitFile,
     pcs: Floats,
@@ -43,7 +43,7 @@ def take_given(
     found = []
     with writing_values(values, {}) as store:
         for place, target in enumerate(targets):
-            record = Record("polygenic", target, place)
+            record = ScoreRecord("polygenic", target, place)
             data = TargetData.of(target, traits).beside(pcs)
             if target.outcome not in paths:
                 found.append(replace(record, dropped=UNLISTED))
@@ -72,7 +72,7 @@ def take_given(
     write_records(records, found)
 
 
-def _absences(target: Target, response: Response, known: np.ndarray, path: Path) -> list[str]:
+def _absences(target: ScoreTarget, response: Response, known: np.ndarray, path: Path) -> list[str]:
     absent = np.mean(~known[response.weights > 0])
     if absent > _MOST_ABSENT:
         raise InputError(

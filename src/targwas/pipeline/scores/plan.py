@@ -25,12 +25,12 @@ from targwas.study.data import StudyData
 from targwas.study.exposures import members
 from targwas.study.model import Exposure
 from targwas.study.plan import Plan, sizes_of
-from targwas.study.score_targets import Target, apart, covariate_targets, polygenic_targets
+from targwas.study.score_targets import ScoreTarget, apart, covariate_targets, polygenic_targets
 
 #: The name of the one batch that reads another tool's predictions.
 GIVEN = "given"
 
-_TARGETS = TypeAdapter(dict[str, list[Target]])
+_TARGETS = TypeAdapter(dict[str, list[ScoreTarget]])
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class TargetData:
     covariates: Floats
 
     @classmethod
-    def of(cls, target: Target, traits: TraitFile) -> "TargetData":
+    def of(cls, target: ScoreTarget, traits: TraitFile) -> "TargetData":
         trait, rows = traits.read(target.outcome), members(target.subgroup, traits)
         values = np.full(traits.n_people, np.nan)
         values[rows] = trait.numbers()[rows]
@@ -96,7 +96,7 @@ def plan_scores(
     path.write_text(json.dumps(sized | {"scores": document}), encoding="utf-8")
 
 
-def read_batch(path: Path, name: str) -> list[Target]:
+def read_batch(path: Path, name: str) -> list[ScoreTarget]:
     document = checked(json.loads(path.read_text(encoding="utf-8"))["scores"], path)
     return _TARGETS.validate_python({name: document["targets"][name]})[name]
 
@@ -123,8 +123,8 @@ def given_places(listing: Path, location: str, outcomes: Sequence[str]) -> dict[
 
 
 def _batched(
-    targets: Sequence[Target], size: int, traits: TraitFile, salt: str, whole: bool = False
-) -> dict[str, list[Target]]:
+    targets: Sequence[ScoreTarget], size: int, traits: TraitFile, salt: str, whole: bool = False
+) -> dict[str, list[ScoreTarget]]:
     """Without `whole`, a batch's name does not depend on the treatments."""
 
     @cache
@@ -132,7 +132,7 @@ def _batched(
         trait = StudyData(traits, {}).trait(name)
         return _digest([trait.kind.encode(), trait.data.tobytes()]).encode()
 
-    def contents(target: Target) -> Iterable[bytes]:
+    def contents(target: ScoreTarget) -> Iterable[bytes]:
         yield from map(of_trait, (target.outcome, *target.adjusting))
         yield members(target.subgroup, traits).tobytes()
         yield repr(target if whole else (target.outcome, target.subgroup.name)).encode()

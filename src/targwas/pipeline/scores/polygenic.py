@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from targwas.cohort.scores.genome import Genome, without_ancestry
+from targwas.cohort.scores.genome import PackedGenome, without_ancestry
 from targwas.cohort.scores.polygenic import predict
 from targwas.cohort.scores.response import Response
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.pipeline.scores.files import TOO_FEW, store_score, writing_values
 from targwas.pipeline.scores.plan import TargetData
 from targwas.pipeline.scores.responses import can_be_scored, response_of
-from targwas.study.score_targets import Target
+from targwas.study.score_targets import ScoreTarget
 
 log = logging.getLogger(__name__)
 
@@ -22,8 +22,8 @@ ONE_CHROMOSOME = "fewer than two chromosomes have variants that pass QC"
 
 
 def fit_polygenic(
-    targets: Sequence[Target],
-    genome: Genome | None,
+    targets: Sequence[ScoreTarget],
+    genome: PackedGenome | None,
     traits: TraitFile,
     path: Path,
     *,

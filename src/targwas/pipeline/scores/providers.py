@@ -7,7 +7,7 @@ from pathlib import Path
 from targwas.arrays import Floats
 from targwas.formats.tables.trait_file import TraitFile
 from targwas.inference.shrinkage import Shrinkage
-from targwas.pipeline.scores.files import Record, Values, read_records
+from targwas.pipeline.scores.files import ScoreRecord, Values, read_records
 from targwas.study.providers.scores import (
     CovariateProvider,
     CovariateScore,
@@ -44,16 +44,16 @@ def open_covariates(
 
 def _used(
     values: Sequence[Path], records: Sequence[Path], kind: str
-) -> Iterator[tuple[Values, Record]]:
+) -> Iterator[tuple[Values, ScoreRecord]]:
     for path, listed in zip(values, map(read_records, records), strict=True):
         if used := [each for each in listed if each.kind == kind and not each.dropped]:
             stored = Values(path)
             yield from ((stored, record) for record in used)
 
 
-def _polygenic(stored: Values, record: Record, without: Collection[str]) -> Floats:
+def _polygenic(stored: Values, record: ScoreRecord, without: Collection[str]) -> Floats:
     return stored.score(record.place, without, record.removed)
 
 
-def _covariates(stored: Values, record: Record) -> Floats:
+def _covariates(stored: Values, record: ScoreRecord) -> Floats:
     return stored[f"{record.place}/columns"].astype(float)

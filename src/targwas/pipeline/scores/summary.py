@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from targwas.formats.wording import some
 from targwas.pipeline.runtime.stages import Count, Stage, write_stage
 from targwas.pipeline.scores.batches import FORMAT_VERSION
-from targwas.pipeline.scores.files import Record, read_records
+from targwas.pipeline.scores.files import ScoreRecord, read_records
 
 _TEXT = ("outcome", "subgroup", "score", "exposures", "model")
 _SCHEMA = pa.schema(
@@ -35,7 +35,7 @@ def summarise_scores(paths: Sequence[Path], table: Path, summary: Path) -> None:
     write_stage(summary, Stage("Scores", counts, tuple(_notes(records))))
 
 
-def _row(record: Record) -> dict[str, object]:
+def _row(record: ScoreRecord) -> dict[str, object]:
     target = record.target
     exposures = target.mixes[0].exposures if record.kind == "covariates" else ()
     names = ";".join(each.name for each in exposures)
@@ -48,8 +48,8 @@ def _row(record: Record) -> dict[str, object]:
     }
 
 
-def _notes(records: Sequence[Record]) -> Iterator[str]:
-    grouped: dict[str, list[Record]] = defaultdict(list)
+def _notes(records: Sequence[ScoreRecord]) -> Iterator[str]:
+    grouped: dict[str, list[ScoreRecord]] = defaultdict(list)
     for record in records:
         for note in _notes_of(record):
             grouped[note].append(record)
@@ -57,7 +57,7 @@ def _notes(records: Sequence[Record]) -> Iterator[str]:
         yield f"{_named(own)}: {note}"
 
 
-def _notes_of(record: Record) -> Iterator[str]:
+def _notes_of(record: ScoreRecord) -> Iterator[str]:
     if record.dropped:
         yield f"the {_NAMES[record.kind]} score was dropped ({record.dropped})."
         return
@@ -80,7 +80,7 @@ def _notes_of(record: Record) -> Iterator[str]:
             )
 
 
-def _named(records: Iterable[Record]) -> str:
+def _named(records: Iterable[ScoreRecord]) -> str:
     targets = (each.target for each in records)
     names = (t.outcome + (f" in {t.subgroup.name}" if t.subgroup.name else "") for t in targets)
     return some(list(dict.fromkeys(names)))

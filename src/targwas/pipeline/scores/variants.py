@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from targwas.cohort.quads import QuadFiles, pack_quads
-from targwas.cohort.scores.genome import Genome
+from targwas.cohort.scores.genome import PackedGenome
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import BLOCK_BYTES, GenotypeReader
 from targwas.formats.people import People
@@ -41,10 +41,10 @@ def pack_variants(
         store("chromosomes", np.array(chromosomes, str))
 
 
-def open_genome(quads: Sequence[Path], layouts: Sequence[Path], people: int) -> Genome | None:
+def open_genome(quads: Sequence[Path], layouts: Sequence[Path], people: int) -> PackedGenome | None:
     """None if no variant passes QC."""
     counts, chromosomes = (
         np.concatenate([Values(path)[name] for path in layouts])
         for name in ("counts", "chromosomes")
     )
-    return Genome.of(QuadFiles(quads, people), counts, chromosomes) if len(counts) else None
+    return PackedGenome.of(QuadFiles(quads, people), counts, chromosomes) if len(counts) else None

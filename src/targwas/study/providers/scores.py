@@ -9,7 +9,7 @@ from targwas.inference.shrinkage import Shrinkage
 from targwas.study.providers.base import Provider, Scope
 from targwas.study.score_targets import (
     Mix,
-    Target,
+    ScoreTarget,
     chromosomes_of,
     covariate_target,
     is_correctable,
@@ -73,7 +73,7 @@ class CovariateScore:
 
 @dataclass(frozen=True)
 class CovariateProvider(Provider):
-    found: Mapping[Target, CovariateScore]
+    found: Mapping[ScoreTarget, CovariateScore]
 
     def scores(self, scope: Scope, outcome: str) -> Floats | None:
         analysis = scope.analysis
