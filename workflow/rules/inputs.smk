@@ -108,7 +108,7 @@ rule convert_vcf:
     threads: 1
     resources:
         mem_mb=memory(lambda wildcards, input: min(vcf_text_mb(input), 500)),
-        runtime=minutes(lambda wildcards, input: vcf_text_mb(input) / 1500),
+        runtime=minutes(lambda wildcards, input: vcf_text_mb(input) / 1000),
         disk_mb=disk(lambda wildcards, input: 2 * size_mb(input.genotypes)),
     params:
         settings=settings(call_threshold=cfg.genotypes.call_threshold),

@@ -22,7 +22,7 @@ from targwas.storage.stand_ins import open_calls
 SAMPLED, _SAMPLED_CALLS = 1000, 10**8
 
 # From benchmarks/vcf.py: CPU seconds to convert one call with its dosage, and the bytes it takes.
-_CONVERTING_SECONDS, _CONVERTED_BYTES = 1.5e-7, 0.5
+_CONVERTING_SECONDS, _CONVERTED_BYTES = 3.6e-7, 0.2
 #: Filtering takes this share of the time to read a variant for a scan.
 _FILTERING_SHARE = 0.5
 
