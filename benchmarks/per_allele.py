@@ -17,6 +17,8 @@ from benchmarks.measure import Comparison, Usage, measure
 
 #: Variants in each file. plink2 gets the middle one wherever it takes 10 ms or more a variant.
 SHORT, MIDDLE, LONG = 100, 400, 4000
+#: Base pairs between variants.
+SPACING = 50_000
 PLINK = "plink2 --glm"
 
 
@@ -53,12 +55,17 @@ def write_files(folder: Path, people: int) -> Path:
     # A missing call is the bits 01, and a heterozygote 10.
     whole = gaps ^ (gaps & ~(gaps >> 1) & 0b01010101) * 3
     alleles = [line.split()[4:] for line in Path(f"{source}.bim").read_text().splitlines()]
+    # The few variants with an effect come once, or the report's work on loci would grow too.
+    causal = np.arange(DISTINCT) % 100 == 0
+    order = [*np.flatnonzero(causal), *islice(cycle(np.flatnonzero(~causal)), LONG)]
+    sites = [
+        f"1 v{j} 0 {SPACING * (j + 1)} {' '.join(alleles[at])}\n" for j, at in enumerate(order)
+    ]
     for name, records in (("gaps", gaps), ("whole", whole)):
         for count in (SHORT, MIDDLE, LONG):
             with (folder / f"{name}{count}.bed").open("wb") as file:
-                file.writelines([packed[:3], *islice(cycle(records), count)])
-            lines = (f"1 v{j} 0 {j + 1} {' '.join(alleles[j % DISTINCT])}\n" for j in range(count))
-            (folder / f"{name}{count}.bim").write_text("".join(lines))
+                file.writelines([packed[:3], *(records[at] for at in order[:count])])
+            (folder / f"{name}{count}.bim").write_text("".join(sites[:count]))
             shutil.copy(f"{source}.fam", folder / f"{name}{count}.fam")
     return folder
 

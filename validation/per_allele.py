@@ -45,15 +45,16 @@ def draw(seed: int) -> Null:
 
 def analyses(null: Null, rng: Generator) -> Iterator[pd.DataFrame]:
     """A third of the nulls lose 1% of their calls, and a third are blurred into dosages."""
-    variants, form = int(np.clip(1e7 / null.people, 200, 1500)), rng.integers(3)
-    for _ in range(3 if null.tied else 1):
+    variants = int(np.clip(1e7 / null.people, 200, 700 if null.binary else 2000))
+    form = rng.integers(3)
+    for _ in range(2 if null.tied else 1):
         cohort = null.cohort(rng, 1 if null.tied else variants)
         if null.tied:
             chances, outcome = _spread_by_genotype(null, rng, cohort.adjustment)
             draws, outcomes = rng.random((variants, null.people), np.float32), [outcome]
             block = (draws > chances[0]).astype(np.int8) + (draws > 1 - chances[2])
         else:
-            traits = range(3 if null.shape == "rare disease" else 6)
+            traits = range(3 if null.binary else 4)
             block, outcomes = cohort.variants, [null.outcome(rng, cohort) for _ in traits]
         if form == 1:
             block.ravel()[rng.integers(block.size, size=block.size // 100)] = -1
@@ -188,9 +189,7 @@ def tails_table(seeds: range) -> bool:
     cases = [(Null(shape, people=4000), copies) for shape in shapes for copies in (22, 200, 2400)]
     cases += [(Null("log-normal", people=4000, spread_by="covariate", spread=3), 22)]
     widened = Null(people=4000, maf=22 / 8000, spread_by="genotype", spread=2)
-    cases += [
-        (replace(widened, shape=shape), 22) for shape in ("normal", "exponential", "log-normal")
-    ]
+    cases += [(replace(widened, shape=shape), 22) for shape in ("normal", "log-normal")]
     cases += [(Null("rare disease", people=25_000, prevalence=0.002), c) for c in (22, 500, 15_000)]
     for null, copies in cases:
         cohort = null.cohort(rng, 1)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtri_exp
 
 from targwas.estimators.data import Adjustment
-from targwas.scan.per_allele.columns import Columns, Term
+from targwas.scan.per_allele.columns import Product, TiledColumns
 from targwas.scan.per_allele.curves import PerAlleleCurves
 from targwas.scan.per_allele.engine import analyse_dosages
 from tests.per_allele.cohorts import analyse, complete_rows, imputed, simulate
@@ -90,9 +90,17 @@ def test_the_compiled_path_agrees_with_the_readable_one(missing, dosages, missin
 def test_the_kernel_gives_the_plain_sums(dosages):
     calls, _, _ = simulate(4, 4700, np.linspace(0.05, 0.5, 6), missing=0.05)
     block, rng = imputed(calls) if dosages else calls, np.random.default_rng(0)
-    x, columns = rng.normal(size=(7, 4700)), Columns(4700)
+    x, columns = rng.normal(size=(7, 4700)), TiledColumns(4700)
     design, slopes = [columns.add(row) for row in x][:6], rng.normal(size=(5, 6))
-    terms = [Term(1, 0), Term(1, 2, 6), Term(2, 3), Term(2, 4), Term(2, 5), Term(3, 1), Term(4, 6)]
+    terms = [
+        Product(1, 0),
+        Product(1, 2, 6),
+        Product(2, 3),
+        Product(2, 4),
+        Product(2, 5),
+        Product(3, 1),
+        Product(4, 6),
+    ]
     variants = np.array([5, 0, 2, 3, 1])
     a = np.where(block[variants] >= 0, block[variants] - slopes[:, :1] - slopes[:, 1:] @ x[1:6], 0)
     for compiled in (True, False):

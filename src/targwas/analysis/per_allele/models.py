@@ -32,7 +32,7 @@ def by_learners(estimators: Sequence[Estimator]) -> list[list[Estimator]]:
 
 
 @dataclass(frozen=True)
-class Variant:
+class DosageModel:
     """`dosages` (N,) with NaN. Their mean given W and C is fitted in everyone who has one."""
 
     shared: SharedDesign
@@ -71,7 +71,7 @@ class Models:
         baseline = with_learners(bare, *learners, settings)
         return cls(baseline, Bends(baseline))
 
-    def estimate(self, variant: Variant) -> tuple[np.ndarray, Floats]:
+    def estimate(self, variant: DosageModel) -> tuple[np.ndarray, Floats]:
         """The finding (1,) and the influence curve (N,), by the readable path."""
         seen = variant.dosages[self.baseline.measured & variant.called]
         if rare(seen.sum(), np.array(len(seen))):
@@ -84,7 +84,7 @@ class Models:
         found["flags"] |= flag("curved_confounding")
         return found, curve
 
-    def _given_learned(self, variant: Variant) -> tuple[np.ndarray, Floats]:
+    def _given_learned(self, variant: DosageModel) -> tuple[np.ndarray, Floats]:
         """Regress on the learned dosage, unless that would shrink a prediction that has merit.
 
         Its noise would then leave some confounding in. So it is subtracted whole, and the slope

@@ -9,7 +9,7 @@ from targwas.analysis.numbered import WHOLE, TableBuilder, p_value_columns
 from targwas.analysis.per_allele.findings import flag
 from targwas.estimators.per_allele.baseline import Baseline
 from targwas.inference.diagnostics import SMALL_CELL
-from targwas.inference.per_allele.residuals import Residuals
+from targwas.inference.per_allele.residuals import ResidualGroups
 from targwas.inference.per_allele.studentised import Slopes, calibrate
 from targwas.inference.wald import half_width, hotelling_log_p
 
@@ -26,7 +26,7 @@ def calibrated(baseline: Baseline, found: np.ndarray) -> np.ndarray:
     )
     if not baseline.outcome.binary:
         terms = weights * baseline.residuals()[baseline.measured]
-        residuals = Residuals.of(terms, baseline.outcome.values[baseline.measured])
+        residuals = ResidualGroups.of(terms, baseline.outcome.values[baseline.measured])
         t, called = own["estimate"] / own["unit"], own["squares"] / (terms @ terms)
         slopes = Slopes(t, own["relative"], own["size"], own["lean"], called)
         own["log_p"], below, above = calibrate(residuals, slopes)

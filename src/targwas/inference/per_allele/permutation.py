@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
-from targwas.inference.per_allele.residuals import Residuals
+from targwas.inference.per_allele.residuals import ResidualGroups
 
 _MOST_POINTS = 70
 _MOST_STEPS = 25
@@ -34,7 +34,7 @@ def three_genotypes(skewness: Floats, kurtosis: Floats) -> tuple[Floats, Floats]
 
 
 def upper_tails(
-    residuals: Residuals, values: Floats, shares: Floats, confined: Mask, last: float
+    residuals: ResidualGroups, values: Floats, shares: Floats, confined: Mask, last: float
 ) -> list[tuple[Floats, Floats]]:
     """For each law of genotypes (L, 3), rising points (t, z) with P(T ≥ t) = Φ(−z).
 
@@ -90,7 +90,7 @@ class _Dealing:
     `barred` (L, 3, J) is −∞ for a pairing that cannot be dealt, and otherwise 0.
     """
 
-    residuals: Residuals
+    residuals: ResidualGroups
     values: Floats
     counts: Floats
     barred: Floats

@@ -16,7 +16,7 @@ _OUTLYING = 6
 
 
 @dataclass(frozen=True)
-class Residuals:
+class ResidualGroups:
     """Groups of standardised residuals, each taken as normal: `counts`, `means` and `variances`.
 
     `bulk` is the share of the variance that the singled residuals leave. `tied` is the share of
@@ -32,7 +32,7 @@ class Residuals:
     tied: float
 
     @classmethod
-    def of(cls, residuals: Floats, outcome: Floats) -> "Residuals":
+    def of(cls, residuals: Floats, outcome: Floats) -> "ResidualGroups":
         ordered, n = np.sort((residuals - residuals.mean()) / residuals.std()), len(residuals)
         first, stop = _inliers(ordered)
         singled = np.arange(_SINGLED + 1)

@@ -7,7 +7,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from targwas.arrays import Floats
 from targwas.inference.per_allele.permutation import three_genotypes, upper_tails
-from targwas.inference.per_allele.residuals import Residuals
+from targwas.inference.per_allele.residuals import ResidualGroups
 from targwas.inference.per_allele.tilt import Z
 
 #: The grid's steps in asinh √(kurtosis − 1), and in arccos(skewness / √(kurtosis − 1)).
@@ -38,7 +38,7 @@ class Slopes:
     called: Floats
 
 
-def calibrate(residuals: Residuals, slopes: Slopes) -> tuple[Floats, Floats, Floats]:
+def calibrate(residuals: ResidualGroups, slopes: Slopes) -> tuple[Floats, Floats, Floats]:
     """log P, and the values of t below and above 0 at which P is 0.05."""
     least = _least_quantiles(residuals, slopes)
     quantiles = np.maximum(_permutation_quantiles(residuals, slopes), least)
@@ -52,7 +52,7 @@ def calibrate(residuals: Residuals, slopes: Slopes) -> tuple[Floats, Floats, Flo
     return np.minimum(np.log(2) + log_ndtr(-z), 0), -below, above
 
 
-def _least_quantiles(residuals: Residuals, slopes: Slopes) -> Floats:
+def _least_quantiles(residuals: ResidualGroups, slopes: Slopes) -> Floats:
     """(m, deviates): bounds for where a variant's own people are unlike the law's."""
     narrowed = _NARROWEST * residuals.bulk / slopes.relative
     least = np.sqrt(narrowed)[:, None] * _DEVIATES
@@ -63,7 +63,7 @@ def _least_quantiles(residuals: Residuals, slopes: Slopes) -> Floats:
     return np.maximum(least, _student(z, slopes.size[:, None]))
 
 
-def _permutation_quantiles(residuals: Residuals, slopes: Slopes) -> Floats:
+def _permutation_quantiles(residuals: ResidualGroups, slopes: Slopes) -> Floats:
     """(2, m, deviates): how far below and above 0 t lies, between the laws at a cell's corners."""
     excess = np.maximum(residuals.counts.sum() / slopes.size - 1, 1e-9)
     angle = np.arccos(np.clip(slopes.lean * np.sqrt((excess + 1) / excess), -1, 1))
@@ -84,7 +84,9 @@ def _permutation_quantiles(residuals: Residuals, slopes: Slopes) -> Floats:
     return np.maximum.accumulate(_DEVIATES * np.exp(ratios), axis=-1)
 
 
-def _log_ratios(residuals: Residuals, skewness: Floats, kurtosis: Floats, last: float) -> Floats:
+def _log_ratios(
+    residuals: ResidualGroups, skewness: Floats, kurtosis: Floats, last: float
+) -> Floats:
     """(L, deviates): log(t/z).
 
     Outliers give a law two saddlepoints: t can be large with their help, or because they have the

@@ -14,7 +14,7 @@ from targwas.arrays import Floats, Ints
 TILE = 512
 
 
-class Term(NamedTuple):
+class Product(NamedTuple):
     """Σ aᵖᵒʷᵉʳ · column, for a first power times the column `weight`, if there is one."""
 
     power: int
@@ -22,7 +22,7 @@ class Term(NamedTuple):
     weight: int = -1
 
 
-class Columns:
+class TiledColumns:
     """Named by the order in which they were added. None may be added once sums are taken."""
 
     def __init__(self, people: int) -> None:
@@ -55,12 +55,12 @@ class Columns:
         self,
         block: np.ndarray,
         variants: Ints,
-        terms: Iterable[Term],
+        terms: Iterable[Product],
         design: Sequence[int] = (),
         slopes: Floats | None = None,
         *,
         compiled: bool,
-    ) -> dict[Term, Floats]:
+    ) -> dict[Product, Floats]:
         """Each term for each of the `variants` of `block`.
 
         a is the dosage less its fit by `slopes` on `design`, whose first column is the intercept.
@@ -71,13 +71,13 @@ class Columns:
         add_up = _by_kernel if compiled else _by_numpy
         sums = add_up(block, variants, self._tiles, np.array(design[1:], int), slopes, jobs)
         return {
-            Term(power, column, weight): sums[:, job, side]
+            Product(power, column, weight): sums[:, job, side]
             for job, (power, weight, *pair) in enumerate(jobs.tolist())
             for side, column in enumerate(pair)
         }
 
 
-def _paired(terms: Iterable[Term]) -> Ints:
+def _paired(terms: Iterable[Product]) -> Ints:
     """(jobs, 4): a power, a weight and two columns."""
     jobs = []
     ordered = sorted({(term.power, term.weight, term.column) for term in terms})

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from targwas.analysis.per_allele.models import Models, Variant, by_learners
+from targwas.analysis.per_allele.models import DosageModel, Models, by_learners
 from targwas.analysis.per_allele.readable import as_floats
 from targwas.arrays import Floats
 from targwas.errors import NotEstimableError
@@ -27,7 +27,7 @@ class PerAlleleCurves:
         curves: dict[str, Floats] = {}
         values, seed = as_floats(dosages), self._settings.seed
         for estimators, models in zip(self._groups, self._models(outcome), strict=True):
-            variant = Variant(self._shared, values, estimators[0].propensity_learner, seed)
+            variant = DosageModel(self._shared, values, estimators[0].propensity_learner, seed)
             found, curve = models.estimate(variant)
             if found["reason"][0]:
                 raise NotEstimableError(found["reason"][0])

@@ -9,7 +9,7 @@ import numpy as np
 from targwas.analysis.fits import Keys
 from targwas.analysis.numbered import TableBuilder, Tables
 from targwas.analysis.per_allele.findings import blank, flag
-from targwas.analysis.per_allele.models import Models, Variant, by_learners
+from targwas.analysis.per_allele.models import DosageModel, Models, by_learners
 from targwas.analysis.per_allele.readable import as_floats
 from targwas.analysis.per_allele.rows import calibrated, record
 from targwas.arrays import Ints
@@ -35,7 +35,9 @@ def analyse_dosages(
 ) -> Tables:
     """Blocks (m, N) hold calls as int8 with `MISSING`, or dosages as floats with NaN."""
     shared = SharedDesign.of(adjustment)
-    runs = [_Run(shared, outcomes, each, settings) for each in by_learners(settings.estimators)]
+    runs = [
+        _AlleleRun(shared, outcomes, each, settings) for each in by_learners(settings.estimators)
+    ]
     size, done = max(BATCH_PAIRS // max(len(outcomes), 1), 4), 0
     for block in blocks:
         for first in range(0, len(block), size):
@@ -50,7 +52,7 @@ def analyse_dosages(
     return tables.build()
 
 
-class _Run:
+class _AlleleRun:
     """Estimators that have the same learners, and so the same per-allele effects."""
 
     def __init__(
@@ -98,7 +100,7 @@ class _Run:
     def _readable(self, block: np.ndarray) -> Iterator[_Part]:
         learner = self._estimators[0].propensity_learner
         for at, row in enumerate(block):
-            variant = Variant(self._shared, as_floats(row), learner, self._seed)
+            variant = DosageModel(self._shared, as_floats(row), learner, self._seed)
             for place, models in self._models.items():
                 yield place, False, np.array([at]), models.estimate(variant)[0]
 

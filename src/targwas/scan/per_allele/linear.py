@@ -5,33 +5,35 @@ import numpy as np
 from targwas.analysis.per_allele.findings import LinearSums
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import Baseline
-from targwas.scan.per_allele.columns import Term
+from targwas.scan.per_allele.columns import Product
 from targwas.scan.per_allele.people import Everyone
-from targwas.scan.per_allele.trait import Regressions, Trait
+from targwas.scan.per_allele.trait import ScannedTrait, SlopeSums
 
 
-class LinearTrait(Trait):
+class LinearTrait(ScannedTrait):
     def __init__(self, everyone: Everyone, baseline: Baseline) -> None:
         omega = baseline.weights()[0]
         super().__init__(everyone, baseline, omega)
-        self._cross, self._fourth = Term(3, self.residual), Term(4, self.weight)
+        self._cross, self._fourth = Product(3, self.residual), Product(4, self.weight)
         if self.weighted:
-            self._cross = Term(3, everyone.columns.add(omega**2 * baseline.residuals() / self.unit))
-            self._fourth = Term(4, everyone.columns.add(omega**2))
+            self._cross = Product(
+                3, everyone.columns.add(omega**2 * baseline.residuals() / self.unit)
+            )
+            self._fourth = Product(4, everyone.columns.add(omega**2))
         self.higher += [self._cross, self._fourth]
         self._determined = self.unit < 1e-8 * baseline.outcome.values[baseline.measured].std()
 
     def fill(
         self,
         found: np.ndarray,
-        fit: Regressions,
-        terms: dict[Term, Floats],
+        fit: SlopeSums,
+        terms: dict[Product, Floats],
         block: np.ndarray,
         variants: Ints,
     ) -> Mask:
-        kept = fit.information / terms[Term(2, self.weight)]
-        squares, cross = terms[Term(2, self.squares)] * kept, terms[self._cross] * kept**1.5
-        pooled = fit.squares / found["n"] * terms[Term(2, self.measured.place)] * kept
+        kept = fit.information / terms[Product(2, self.weight)]
+        squares, cross = terms[Product(2, self.squares)] * kept, terms[self._cross] * kept**1.5
+        pooled = fit.squares / found["n"] * terms[Product(2, self.measured.place)] * kept
         fourth = terms[self._fourth] * kept**2
         LinearSums(fit.score, fit.information, squares, cross, fourth, pooled).fill(
             found, self.rank

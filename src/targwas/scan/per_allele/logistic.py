@@ -10,9 +10,9 @@ from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import Baseline
 from targwas.estimators.per_allele.regression import gram, whitening
 from targwas.inference.per_allele.tilt import ScoreLaw, group_sums
-from targwas.scan.per_allele.columns import Term
+from targwas.scan.per_allele.columns import Product
 from targwas.scan.per_allele.people import Everyone
-from targwas.scan.per_allele.trait import Regressions, Trait
+from targwas.scan.per_allele.trait import ScannedTrait, SlopeSums
 
 #: Four cumulants serve while no tilt within the interval moves a typical logit by more than this.
 SMALL_TILT = 0.4
@@ -24,18 +24,21 @@ GROUPED_UP_TO = 4.0
 _BINS = 6
 
 
-class LogisticTrait(Trait):
+class LogisticTrait(ScannedTrait):
     def __init__(self, everyone: Everyone, baseline: Baseline) -> None:
         omega, risks = baseline.weights()[0], expit(baseline.predictor())
         variance, add = risks * (1 - risks) * baseline.measured, everyone.columns.add
         super().__init__(everyone, baseline, omega * variance)
         self._risks, self._cases = risks.astype(np.float32), add(baseline.values())
-        self.first.append(Term(1, self._cases))
+        self.first.append(Product(1, self._cases))
         cumulants = {2: variance, 3: variance * (1 - 2 * risks), 4: variance * (1 - 6 * variance)}
-        self._mean = [Term(2, self.weight), *(Term(k, add(omega * cumulants[k])) for k in (3, 4))]
+        self._mean = [
+            Product(2, self.weight),
+            *(Product(k, add(omega * cumulants[k])) for k in (3, 4)),
+        ]
         self._law = self._mean
         if self.weighted:
-            self._law = [Term(k, add(omega**k * each)) for k, each in cumulants.items()]
+            self._law = [Product(k, add(omega**k * each)) for k, each in cumulants.items()]
         self.higher += self._mean + self._law
         second = omega**2 @ variance
         self._effective = (omega @ variance) ** 2 / second
@@ -49,23 +52,28 @@ class LogisticTrait(Trait):
     def fill(
         self,
         found: np.ndarray,
-        fit: Regressions,
-        terms: dict[Term, Floats],
+        fit: SlopeSums,
+        terms: dict[Product, Floats],
         block: np.ndarray,
         variants: Ints,
     ) -> Mask:
-        kept = fit.information / terms[Term(2, self.weight)]
+        kept = fit.information / terms[Product(2, self.weight)]
         mean, law = (
             np.column_stack([terms[term] * kept ** (term.power / 2) for term in each])
             for each in (self._mean, self._law)
         )
-        found["case_copies"], found["plug_in"] = terms[Term(1, self._cases)], fit.score / mean[:, 0]
+        found["case_copies"], found["plug_in"] = (
+            terms[Product(1, self._cases)],
+            fit.score / mean[:, 0],
+        )
         separated, few = is_separated(found, self._case_count)
         found["flags"] |= flag("no_cases") * separated | flag("few_cases") * few
-        typical = np.sqrt(terms[Term(4, self.measured.place)] / terms[Term(2, self.measured.place)])
+        typical = np.sqrt(
+            terms[Product(4, self.measured.place)] / terms[Product(2, self.measured.place)]
+        )
         farthest = np.abs(found["plug_in"]) + 2 * np.sqrt(law[:, 0]) / mean[:, 0]
         small = (farthest * np.maximum(typical, 0.7) * self._reach < SMALL_TILT) & ~separated
-        sandwich = terms[Term(2, self.squares)] * kept
+        sandwich = terms[Product(2, self.squares)] * kept
         for chosen in (small, ~small):
             if not chosen.any():
                 continue
@@ -91,7 +99,7 @@ class LogisticTrait(Trait):
     def _omega(self) -> Floats:
         return self.baseline.weights()[0].astype(np.float32)
 
-    def _grouped(self, block: np.ndarray, variants: Ints, fit: Regressions) -> Floats:
+    def _grouped(self, block: np.ndarray, variants: Ints, fit: SlopeSums) -> Floats:
         """The `group_sums` (1 or 2, m, 3, ·) of the carriers, and of all the others as one group.
 
         The first are for the score's mean; if there are weights, the second are for its law.

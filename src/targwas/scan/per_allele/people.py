@@ -8,7 +8,7 @@ import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import SharedDesign
-from targwas.scan.per_allele.columns import Columns, Term
+from targwas.scan.per_allele.columns import Product, TiledColumns
 
 #: If a trait lacks at most this share of the people, their sums are taken from everyone's.
 FEW_ABSENT = 0.06
@@ -18,7 +18,7 @@ class Everyone:
     """The columns that a scan's traits share. `design` gives the places of the shared design."""
 
     def __init__(self, shared: SharedDesign) -> None:
-        self.shared, self.columns = shared, Columns(len(shared.complete))
+        self.shared, self.columns = shared, TiledColumns(len(shared.complete))
         self.design = [self.columns.add(row) for row in shared.rows]
         self.intercept = self.design[0]
 
@@ -38,7 +38,7 @@ class Sums:
     block: np.ndarray
     variants: Ints
     slopes: Floats
-    terms: dict[Term, Floats]
+    terms: dict[Product, Floats]
     compiled: bool
 
 
@@ -51,32 +51,32 @@ class Measured:
         self.place = everyone.columns.add(measured) if len(self._absent) else everyone.intercept
         #: Are there so few absent that their sums are cheaper than the others'?
         self.subtracts = len(self._absent) <= FEW_ABSENT * len(measured)
-        self._own = Columns(len(self._absent))
+        self._own = TiledColumns(len(self._absent))
         for row in shared.rows[:, self._absent] if self.subtracts else ():
             self._own.add(row)
 
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[Product]:
         place = self._everyone.intercept if self.subtracts else self.place
-        return [Term(power, place) for power in (1, 2, 3, 4)]
+        return [Product(power, place) for power in (1, 2, 3, 4)]
 
-    def totals(self, sums: Sums, design: bool) -> dict[Term, Floats]:
+    def totals(self, sums: Sums, design: bool) -> dict[Product, Floats]:
         """`sums`, with the powers over these people; with `design`, their products with it too."""
         everyone = self._everyone
         if not self.subtracts:
             return sums.terms
         places = everyone.design if design else [everyone.intercept]
-        terms, found = [Term(1, place) for place in places], dict(sums.terms)
-        higher = [Term(power, everyone.intercept) for power in (2, 3, 4)]
-        absent: dict[Term, Floats] = dict.fromkeys(terms + higher, np.zeros(1))
+        terms, found = [Product(1, place) for place in places], dict(sums.terms)
+        higher = [Product(power, everyone.intercept) for power in (2, 3, 4)]
+        absent: dict[Product, Floats] = dict.fromkeys(terms + higher, np.zeros(1))
         if len(self._absent):
             block, rows = self._gathered(sums), np.arange(len(sums.variants))
             absent = self._own.sums(block, rows, terms, compiled=sums.compiled) | self._own.sums(
                 block, rows, higher, everyone.design, sums.slopes, compiled=sums.compiled
             )
         for term in (terms[0], *higher):
-            found[Term(term.power, self.place)] = sums.terms[term] - absent[term]
+            found[Product(term.power, self.place)] = sums.terms[term] - absent[term]
         for term in terms if design else ():
-            found[Term(1, term.column, self.place)] = sums.terms[term] - absent[term]
+            found[Product(1, term.column, self.place)] = sums.terms[term] - absent[term]
         return found
 
     def _gathered(self, sums: Sums) -> np.ndarray:
@@ -85,7 +85,7 @@ class Measured:
 
 
 @dataclass(frozen=True)
-class Gap:
+class GapColumns:
     """What to add up for one trait over the people who lack a call, as places among the columns.
 
     The design is the shared one and then the trait's `own` columns.
@@ -107,9 +107,9 @@ class Lacking:
 
 
 class Gaps:
-    """Adds up every trait's `Gap` in two matrix products a variant."""
+    """Adds up every trait's `GapColumns` in two matrix products a variant."""
 
-    def __init__(self, everyone: Everyone, gaps: Sequence[Gap]) -> None:
+    def __init__(self, everyone: Everyone, gaps: Sequence[GapColumns]) -> None:
         self._everyone, self._gaps = everyone, gaps
         self._weights = list(dict.fromkeys(gap.weight for gap in gaps))
         rest = (place for gap in gaps for place in (gap.residual, *gap.own, *gap.plain))

@@ -14,8 +14,8 @@ from targwas.analysis.per_allele.readable import SELECTING
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import Baseline
 from targwas.estimators.per_allele.regression import gram, whitening
-from targwas.scan.per_allele.columns import Term
-from targwas.scan.per_allele.people import Everyone, Gap, Lacking, Measured, Sums
+from targwas.scan.per_allele.columns import Product
+from targwas.scan.per_allele.people import Everyone, GapColumns, Lacking, Measured, Sums
 
 #: If the corrections come to more than this share of a sum of squares, its powers are taken again.
 #: A variance is then right to about a third of this.
@@ -23,7 +23,7 @@ SLIGHT = 2e-3
 
 
 @dataclass(frozen=True)
-class Regressions:
+class SlopeSums:
     """For m variants: Σ ω Ã r, Σ w Ã², Σ w, the dosage's `slopes` (m, p), and Σ ω r²."""
 
     score: Floats
@@ -32,11 +32,11 @@ class Regressions:
     slopes: Floats
     squares: Floats
 
-    def take(self, chosen: Ints | Mask) -> "Regressions":
-        return Regressions(*(getattr(self, each.name)[chosen] for each in fields(self)))
+    def take(self, chosen: Ints | Mask) -> "SlopeSums":
+        return SlopeSums(*(getattr(self, each.name)[chosen] for each in fields(self)))
 
 
-class Trait:
+class ScannedTrait:
     """w is the weight in the regression: ω, or for a binary outcome ω μ (1 − μ).
 
     A subclass adds its `higher` terms, and turns the sums into findings.
@@ -68,15 +68,17 @@ class Trait:
             chance = expit(baseline.measurement.logits) * baseline.cohort
             self._selection = [add(baseline.measured - chance)]
             self._selection_variance = chance @ (1 - chance)
-        self.gap = Gap(self.weight, self.residual, self._own, counted + self._selection)
-        self.higher = [Term(2, self.weight), Term(2, self.squares)]
-        self.first = [Term(1, place) for place in (self.residual, *self._selection)]
+        self.gap = GapColumns(self.weight, self.residual, self._own, counted + self._selection)
+        self.higher = [Product(2, self.weight), Product(2, self.squares)]
+        self.first = [Product(1, place) for place in (self.residual, *self._selection)]
         self.flags = flag("collinear_columns") * (self.rank < baseline.offered)
 
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[Product]:
         subtracted = self._plain and self.measured.subtracts
-        own = [Term(1, place, -1 if self._plain else self.weight) for place in self._own]
-        shared = [] if subtracted else [Term(1, each, self.weight) for each in self.everyone.design]
+        own = [Product(1, place, -1 if self._plain else self.weight) for place in self._own]
+        shared = (
+            [] if subtracted else [Product(1, each, self.weight) for each in self.everyone.design]
+        )
         higher = [term for term in self.higher if term.column != self.measured.place]
         return [*self.measured.terms(), *self.first, *own, *shared, *higher]
 
@@ -90,23 +92,23 @@ class Trait:
         found["n_averaged"] = (
             np.rint(self._totals[2] - lacking.plain[2]) if self.weighted else found["n"]
         )
-        found["copies"], found["capped"] = terms[Term(1, self.measured.place)], self._capped
+        found["copies"], found["capped"] = terms[Product(1, self.measured.place)], self._capped
         found["flags"], few = self.flags, rare(found["copies"], found["n"])
         found["reason"][few] = [rarity(*each) for each in found[few][["copies", "n"]].tolist()]
 
         fit, moved, settled = self._regress(terms, lacking, sums.slopes)
-        again = np.flatnonzero(~few & (moved > SLIGHT * terms[Term(2, self.weight)]))
+        again = np.flatnonzero(~few & (moved > SLIGHT * terms[Product(2, self.weight)]))
         if len(again):
             terms = self._powers_again(terms, sums, again, fit.slopes[again])
-            fit.information[again] = terms[Term(2, self.weight)][again]
-        powers = [terms[Term(power, self.measured.place)] for power in (2, 3, 4)]
+            fit.information[again] = terms[Product(2, self.weight)][again]
+        powers = [terms[Product(power, self.measured.place)] for power in (2, 3, 4)]
         with np.errstate(divide="ignore", invalid="ignore"):
             found["size"], found["lean"] = shape(*powers)
         mean = sums.slopes[:, 0]
         sound = settled & (found["size"] > MIN_SIZE + 1) & (found["n"] > self.rank + 20)
         sound &= fit.information > np.maximum(1e-4 * fit.weight * mean * (2 - mean), 1e-4)
         if self.weighted:
-            selection = terms[Term(1, self._selection[0])] + mean * lacking.plain[3]
+            selection = terms[Product(1, self._selection[0])] + mean * lacking.plain[3]
             sound &= selection**2 < 0.7 * SELECTING**2 * self._selection_variance * variance
         chosen = np.flatnonzero(sound & ~few)
         if len(chosen):
@@ -120,8 +122,8 @@ class Trait:
     def fill(
         self,
         found: np.ndarray,
-        fit: Regressions,
-        terms: dict[Term, Floats],
+        fit: SlopeSums,
+        terms: dict[Product, Floats],
         block: np.ndarray,
         variants: Ints,
     ) -> Mask:
@@ -129,11 +131,11 @@ class Trait:
         raise NotImplementedError
 
     def _regress(
-        self, terms: dict[Term, Floats], lacking: Lacking, shared: Floats
-    ) -> tuple[Regressions, Floats, Mask]:
+        self, terms: dict[Product, Floats], lacking: Lacking, shared: Floats
+    ) -> tuple[SlopeSums, Floats, Mask]:
         """Also what refitting the dosage takes from Σ w Ã², and whether r hardly moves."""
-        own = [Term(1, place, -1 if self._plain else self.weight) for place in self._own]
-        products = [Term(1, place, self.weight) for place in self.everyone.design] + own
+        own = [Product(1, place, -1 if self._plain else self.weight) for place in self._own]
+        products = [Product(1, place, self.weight) for place in self.everyone.design] + own
         target, axes = np.column_stack([terms[term] for term in products]), self._axes
         information = self._gram - lacking.gram
         left = target - (information[:, :, : shared.shape[1]] @ shared[..., None])[..., 0]
@@ -141,17 +143,17 @@ class Trait:
         solved = np.linalg.solve(axes @ information @ axes.T + 1e-7 * np.eye(self.rank), right)
         moved, shifted = (right * solved).sum(axis=1).T
         slopes = np.pad(shared, ((0, 0), (0, len(self._own)))) + solved[..., 0] @ axes
-        score = terms[Term(1, self.residual)] + (slopes * lacking.moment).sum(axis=1)
+        score = terms[Product(1, self.residual)] + (slopes * lacking.moment).sum(axis=1)
         weight, squares = information[:, 0, 0], self._totals[1] - lacking.plain[1]
-        fit = Regressions(score, terms[Term(2, self.weight)] - moved, weight, slopes, squares)
+        fit = SlopeSums(score, terms[Product(2, self.weight)] - moved, weight, slopes, squares)
         # Taking out the person who has most of the squares leaves too few digits of the rest.
         settled = (shifted < SLIGHT * squares) & (squares > 0.01 * self._totals[1])
         return fit, moved, settled
 
     def _powers_again(
-        self, terms: dict[Term, Floats], sums: Sums, again: Ints, slopes: Floats
-    ) -> dict[Term, Floats]:
-        wanted = self.higher + [Term(power, self.measured.place) for power in (2, 3, 4)]
+        self, terms: dict[Product, Floats], sums: Sums, again: Ints, slopes: Floats
+    ) -> dict[Product, Floats]:
+        wanted = self.higher + [Product(power, self.measured.place) for power in (2, 3, 4)]
         design = self.everyone.design + self._own
         fresh = self.everyone.columns.sums(
             sums.block, sums.variants[again], wanted, design, slopes, compiled=sums.compiled
