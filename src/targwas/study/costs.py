@@ -58,7 +58,7 @@ def cost_of(size: Size, load: Workload) -> AnalysisCost:
         shared += WINDOW_READS * size.neighbours * (load.reading + 0.003) * load.rows
     if compiled:
         continuous, binary = (0.0012, 0.013) if size.scan else (0.008, 0.025)
-        fit = (continuous + binary) / 2 * size.cells / 3 * load.volume
+        fit = (continuous + (binary - continuous) * size.binary) * size.cells / 3 * load.volume
         each += (0.0002 if size.scan else 0.001) + fit * (1 + len(compiled)) / 2
         shared += 0.0002 + 0.003 * size.cells * load.volume
     if not size.scan:

@@ -149,7 +149,8 @@ def narrowed(analysis: Analysis, hits: Iterable[tuple[int, str, int]]) -> Iterat
 def sizes_of(analyses: Sequence[Analysis], traits: TraitFile) -> Sizes:
     width = {name: max(1, len(info.levels) - 1) for name, info in traits.info.items()}
     columns = max((_columns(analysis, width) for analysis in analyses), default=0)
-    return Sizes(traits.n_people, columns, tuple(map(_size, analyses)))
+    binary = frozenset(name for name, info in traits.info.items() if info.kind == "binary")
+    return Sizes(traits.n_people, columns, tuple(_size(each, binary) for each in analyses))
 
 
 def _columns(analysis: Analysis, width: Mapping[str, int]) -> int:
@@ -157,7 +158,7 @@ def _columns(analysis: Analysis, width: Mapping[str, int]) -> int:
     return sum(width.get(name, 1) for name in names) + len(analysis.conditioned)
 
 
-def _size(analysis: Analysis) -> Size:
+def _size(analysis: Analysis, binary: frozenset[str]) -> Size:
     scan = analysis.scan
     variants = [each for each in analysis.treatments if not isinstance(each, Exposure)]
     return Size(
@@ -171,4 +172,5 @@ def _size(analysis: Analysis) -> Size:
         per_allele=analysis.per_allele,
         chromosome="" if scan is None else scan.chromosome,
         neighbours=analysis.candidates.max_neighbours * len(variants),
+        binary=round(len(binary.intersection(analysis.outcomes)) / len(analysis.outcomes), 1),
     )

@@ -18,7 +18,7 @@ class Size:
     """An analysis of `units` variants (a scan) or outcomes, with `outcomes` in each unit.
 
     A scan reads the genotype file numbered `file`, for one `chromosome`. `ctmle` is offered up to
-    this many `neighbours`.
+    this many `neighbours`. `binary` is the share of the outcomes that are.
     """
 
     file: int | None
@@ -31,6 +31,7 @@ class Size:
     per_allele: bool = False
     chromosome: str = ""
     neighbours: int = 0
+    binary: float = 0.5
 
     @property
     def scan(self) -> bool:

@@ -30,7 +30,7 @@ from targwas.study.model import Analysis, Variant
 _ANALYSES, _OUTCOMES, _VARIANTS, _CALLS = 40, 3, 400, 5 * 10**7
 
 
-class Losses(NamedTuple):
+class SkippedShares(NamedTuple):
     """The shares of a study's tests that would be skipped whole, for each cause."""
 
     rare_cells: float = 0
@@ -38,7 +38,7 @@ class Losses(NamedTuple):
     few_alleles: float = 0
 
 
-def support_warnings(losses: Losses, positivity: float) -> list[str]:
+def support_warnings(losses: SkippedShares, positivity: float) -> list[str]:
     if sum(losses) <= 0.5:
         return []
     causes = (
@@ -57,7 +57,7 @@ def support_warnings(losses: Losses, positivity: float) -> list[str]:
 
 def foresee_losses(
     config: Config, inputs: InputCheck, traits: TraitFile, analyses: Sequence[Analysis]
-) -> Losses:
+) -> SkippedShares:
     """By the run's own rule, for some of the analyses."""
     # Drawn at random, since a design repeats itself: evenly spaced ones might all be of one kind.
     drawn = np.random.default_rng(0).permutation(len(analyses))[:_ANALYSES]
@@ -80,7 +80,9 @@ def foresee_losses(
                 else _cells_lost(sample, calls, positivity)
             )
             weights.append(len(each.scan or [0]) * len(each.outcomes) * len(each.estimands))
-    return Losses(*np.average(shares, axis=0, weights=weights)) if shares else Losses()
+    return (
+        SkippedShares(*np.average(shares, axis=0, weights=weights)) if shares else SkippedShares()
+    )
 
 
 def _outcomes(sample: AnalysisData) -> Iterator[tuple[Trait, Mask]]:
@@ -94,17 +96,17 @@ def _outcomes(sample: AnalysisData) -> Iterator[tuple[Trait, Mask]]:
         yield outcome, complete & outcome.present
 
 
-def _alleles_lost(sample: AnalysisData, calls: Codes | None) -> Losses:
+def _alleles_lost(sample: AnalysisData, calls: Codes | None) -> SkippedShares:
     """Calls stand in for dosages. A column of the traits is taken to have enough alleles."""
     if calls is None and not isinstance(sample.named[0], Variant):
-        return Losses()
+        return SkippedShares()
     genotypes = sample.treatments if calls is None else calls[:, sample.rows]
     group = np.zeros(len(sample.rows), int)
     counts = np.vstack([_tally(genotypes, group, 1, among)[:, 0] for _, among in _outcomes(sample)])
-    return Losses(few_alleles=float(rare(counts @ [0, 1, 2], counts.sum(axis=1)).mean()))
+    return SkippedShares(few_alleles=float(rare(counts @ [0, 1, 2], counts.sum(axis=1)).mean()))
 
 
-def _cells_lost(sample: AnalysisData, calls: Codes | None, positivity: float) -> Losses:
+def _cells_lost(sample: AnalysisData, calls: Codes | None, positivity: float) -> SkippedShares:
     rows, treated = sample.rows, (sample.treatments != MISSING).all(axis=0)
     cells = named_cells(each for estimand in sample.estimands for each in estimand.contrasts)
     # A cell is a scanned genotype, if there is one, and a group of the named treatments' levels.
@@ -126,7 +128,7 @@ def _cells_lost(sample: AnalysisData, calls: Codes | None, positivity: float) ->
         support = Support.of(sample.estimands, cells, census, positivity)
         frequent += [each.any(axis=1).mean() for each in support.frequent]
         kept += [each.any(axis=1).mean() for each in support.kept]
-    return Losses(1 - float(np.mean(frequent)), float(np.mean(frequent) - np.mean(kept)))
+    return SkippedShares(1 - float(np.mean(frequent)), float(np.mean(frequent) - np.mean(kept)))
 
 
 def _tally(genotypes: Codes, group: Ints, groups: int, among: Mask) -> Ints:
