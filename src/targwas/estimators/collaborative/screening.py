@@ -13,7 +13,7 @@ from scipy.special import chdtrc
 
 from targwas.arrays import Floats
 from targwas.estimators.collaborative.regression import ALIASED, OUTCOME, Regression
-from targwas.estimators.collaborative.terms import Rows, CandidateTerm, mean_products
+from targwas.estimators.collaborative.terms import CandidateTerm, Rows, mean_products
 from targwas.learners.basis import orthonormal_basis
 
 #: A candidate with at least this r² to the treatments cannot be told from them.

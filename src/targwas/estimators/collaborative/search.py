@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
-from targwas.estimators.collaborative.terms import Rows, CandidateTerm
+from targwas.estimators.collaborative.terms import CandidateTerm, Rows
 from targwas.estimators.positivity import propensity_floor
 from targwas.learners.basis import orthonormal_basis
 from targwas.learners.folds import assign_folds

@@ -9,7 +9,7 @@ from targwas.arrays import Codes, Floats
 from targwas.estimators.choice import Settings
 from targwas.estimators.collaborative.screening import screen
 from targwas.estimators.collaborative.search import Propensities, choose_propensity
-from targwas.estimators.collaborative.terms import Rows, CandidateTerm, list_terms
+from targwas.estimators.collaborative.terms import CandidateTerm, Rows, list_terms
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import Cell
 from targwas.estimators.nuisance import predict_outcome
