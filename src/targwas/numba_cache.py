@@ -25,14 +25,14 @@ def use_numba_cache() -> None:
     """
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     given = os.environ.get("TARGWAS_CACHE")
-    roots = (given, Path(home, "targwas"), Path(tempfile.gettempdir(), f"targwas-{os.getuid()}"))
+    own = [Path(home, "targwas"), Path(tempfile.gettempdir(), f"targwas-{os.getuid()}")]
     name = f"numba-{_kernel_sources()}-{_cpu_kind()}"
-    for root in filter(None, roots):
+    for root in [Path(given), *own] if given else own:
         folder = Path(root, name).absolute()
         with suppress(OSError):
-            Path(root).mkdir(mode=0o700, parents=True, exist_ok=True)
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
             # numba runs what it finds here, so a folder of another user will not do.
-            if Path(root).stat().st_uid == os.getuid():
+            if root.stat().st_uid == os.getuid():
                 if given and not folder.exists():
                     _seed(folder, Path(given, name))
                 folder.mkdir(exist_ok=True)

@@ -16,7 +16,6 @@ from targwas.errors import FAILURE_MARK, InputError
 from targwas.storage import buckets
 from targwas.pipeline.runtime import resources as requests
 from targwas.pipeline.runtime.addresses import address_under, config_under
-from targwas.numba_cache import use_numba_cache
 from targwas.version import source_fingerprint
 
 
@@ -40,7 +39,6 @@ cfg = plainly(
 if cfg.study_file:
     # Snakemake ships its config files to jobs that share no file system with it.
     workflow.configfiles.append(cfg.study_file)
-use_numba_cache()
 
 DEFAULTS = workflow.storage_settings
 STORAGE_PREFIX = DEFAULTS.default_storage_prefix if DEFAULTS.default_storage_provider else None

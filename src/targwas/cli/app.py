@@ -54,13 +54,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-def _warm_up(arguments: list[str]) -> None:
-    """Let the jobs' libraries load while Snakemake does, unless no job is likely to run here."""
-    idle = {"-n", "--dry-run", "--dryrun", "--profile", "--executor", "--unlock"}
-    if idle.isdisjoint(word.partition("=")[0] for word in arguments):
-        warm.start()
-
-
 @app.callback()
 def targwas(
     _: Annotated[
@@ -94,7 +87,7 @@ def demo(
     if paper:
         print(write_paper(folder))
         return
-    _warm_up(words)
+    warm.start_early(words)
     config = write_demo(folder)
     leave_out_unused_plugins(config, words)
     from targwas.cli.launch import run_workflow
@@ -148,7 +141,7 @@ def run(context: typer.Context, config: ConfigFile) -> None:
     Arguments after CONFIG go to Snakemake: --cores 8 (by default, all), --profile slurm,
     --dry-run, or one of the targets pca, dataset, grm and simulate. It runs in CONFIG's folder.
     """
-    _warm_up(context.args)
+    warm.start_early(context.args)
     leave_out_unused_plugins(config, context.args)
     from targwas.cli.launch import run_workflow
     from targwas.config.load import load_config

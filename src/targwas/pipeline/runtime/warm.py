@@ -18,7 +18,7 @@ import sys
 import tempfile
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -59,6 +59,13 @@ def start() -> None:
                 env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1"),  # threads do not fork
             )
         atexit.register(_stop, process, _requests)
+
+
+def start_early(arguments: Iterable[str]) -> None:
+    """Let the jobs' libraries load while Snakemake does, unless no job is likely to run here."""
+    idle = {"-n", "--dry-run", "--dryrun", "--profile", "--executor", "--unlock", "--lint"}
+    if idle.isdisjoint(word.partition("=")[0] for word in arguments):
+        start()
 
 
 def run_script(script: str, name: str, variables: dict[str, str]) -> int | None:

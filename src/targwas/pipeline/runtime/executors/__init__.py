@@ -5,8 +5,6 @@ from importlib import import_module
 
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
-from targwas.pipeline.runtime.executors.retries import NoRetryOnBadInput
-
 #: For each plugin that we mend: our module and class. The module says when the class can go.
 MENDED = {
     "aws-batch": ("aws_batch", "AwsBatch"),
@@ -18,6 +16,8 @@ MENDED = {
 
 def mend_executors() -> None:
     """Put our subclasses in Snakemake's registry, under the plugins' own names."""
+    from targwas.pipeline.runtime.executors.retries import NoRetryOnBadInput  # imports the config
+
     for name, plugin in ExecutorPluginRegistry().plugins.items():
         if name in ("dryrun", "touch") or issubclass(plugin.executor, NoRetryOnBadInput):
             continue

@@ -62,7 +62,7 @@ class AwsBatch(Polling, Executor):
 
     def ending(self, job: SubmittedJobInfo) -> Ending | None:
         jobs = self.batch_client.describe_jobs(jobs=[job.external_jobid])["jobs"]
-        found = jobs[0] if jobs else {"status": "FAILED", "statusReason": "The job is gone"}
+        found: Any = jobs[0] if jobs else {"status": "FAILED", "statusReason": "The job is gone"}
         if found["status"] not in ("SUCCEEDED", "FAILED"):
             return None
         self.cleanup_job_resources(job)

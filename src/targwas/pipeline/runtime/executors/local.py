@@ -1,6 +1,7 @@
 """Scripts that run on this machine start from the warm process."""
 
 import os
+import sys
 from subprocess import CalledProcessError
 
 from snakemake import script
@@ -29,6 +30,7 @@ class WarmScript(script.PythonScript):
 def start_scripts_warm() -> None:
     """Snakemake has no plugins for scripts, but looks this class up each time."""
     script.PythonScript = WarmScript  # type: ignore[misc]
+    warm.start_early(sys.argv[1:])
 
 
 def lift_rate_limit(workflow: Workflow) -> None:
