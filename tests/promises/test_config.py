@@ -56,6 +56,8 @@ def _alternatives(node, definitions):
 
 
 def _types(node):
+    if (values := _values(node)) and all(isinstance(value, str) for value in values):
+        return {"string"}
     given = node.get("type", ["object", "array", "string", "number", "boolean", "null"])
     kinds = {given} if isinstance(given, str) else set(given)
     return kinds | {"integer"} if "number" in kinds else kinds
