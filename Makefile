@@ -13,7 +13,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 # Without stored bytecode, every job would spend seconds compiling the libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test slow-test lint setup dev clusters lock generated
+.PHONY: demo test slow-test lint docs setup dev clusters lock generated
 
 demo: setup
 	$(BIN)/snakemake --cores all --logger targwas
@@ -33,6 +33,10 @@ lint: dev
 	$(BIN)/snakemake --lint
 	$(BIN)/python -m tools.generate --check
 
+# The manual as a site, in site/. A broken link fails it.
+docs: dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
 setup: $(VENV)/.run
 dev: $(VENV)/.dev
 # Every executor and storage plugin. They slow each start of Snakemake, so `dev` leaves them out.
@@ -43,7 +47,7 @@ lock: $(BIN)/uv
 	$(COMPILE) $(UPGRADE) pyproject.toml $(CLUSTER_EXTRAS) --group dev --group clusters \
 		-o envs/constraints.txt
 
-# After a change to the config's keys or the results' columns.
+# After a change to the config's keys, the results' columns, the commands or the API.
 generated: dev
 	$(BIN)/python -m tools.generate
 

@@ -13,6 +13,7 @@ from packaging.utils import canonicalize_name
 from targwas.config.root import Config
 from targwas.results import columns
 from tools.config_reference import config_reference
+from tools.interface_reference import api_reference, command_reference
 
 ROOT = Path(__file__).parents[1]
 
@@ -57,6 +58,8 @@ def generated() -> dict[Path, str]:
     outputs = ROOT / "docs" / "results.md"
     return {
         ROOT / "config" / "README.md": config_reference(),
+        ROOT / "docs" / "commands.md": command_reference(),
+        ROOT / "docs" / "api.md": api_reference(),
         ROOT / "workflow" / "schemas" / "config.schema.json": schema(),
         outputs: _TABLE.sub(
             lambda found: found[1] + column_table(getattr(columns, found[2])), outputs.read_text()

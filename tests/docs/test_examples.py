@@ -57,6 +57,12 @@ def test_the_examples_run(page, tmp_path):
     assert run_examples((ROOT / page).read_text(encoding="utf-8"), tmp_path) > 0
 
 
+def test_the_worked_example_prints_what_its_page_says(tmp_path, capsys):
+    page = (ROOT / "docs/targeted-learning.md").read_text(encoding="utf-8")
+    run_examples(page, tmp_path)
+    assert f"```text\n{capsys.readouterr().out}```" in page
+
+
 def test_blocks_share_their_folder_and_a_broken_one_fails(tmp_path):
     page = (
         "```sh\nmkdir study\ncd study\n```\n"
