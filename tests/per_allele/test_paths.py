@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtri_exp
 
 from targwas.estimators.data import Adjustment
-from targwas.scan.per_allele.columns import Product, TiledColumns
+from targwas.scan.per_allele.columns import Summand, TiledColumns
 from targwas.scan.per_allele.curves import PerAlleleCurves
 from targwas.scan.per_allele.engine import analyse_dosages
 from tests.per_allele.cohorts import analyse, complete_rows, imputed, simulate
@@ -93,13 +93,13 @@ def test_the_kernel_gives_the_plain_sums(dosages):
     x, columns = rng.normal(size=(7, 4700)), TiledColumns(4700)
     design, slopes = [columns.add(row) for row in x][:6], rng.normal(size=(5, 6))
     terms = [
-        Product(1, 0),
-        Product(1, 2, 6),
-        Product(2, 3),
-        Product(2, 4),
-        Product(2, 5),
-        Product(3, 1),
-        Product(4, 6),
+        Summand(1, 0),
+        Summand(1, 2, 6),
+        Summand(2, 3),
+        Summand(2, 4),
+        Summand(2, 5),
+        Summand(3, 1),
+        Summand(4, 6),
     ]
     variants = np.array([5, 0, 2, 3, 1])
     a = np.where(block[variants] >= 0, block[variants] - slopes[:, :1] - slopes[:, 1:] @ x[1:6], 0)

@@ -14,7 +14,7 @@ from targwas.arrays import Floats, Ints
 TILE = 512
 
 
-class Product(NamedTuple):
+class Summand(NamedTuple):
     """Σ aᵖᵒʷᵉʳ · column, for a first power times the column `weight`, if there is one."""
 
     power: int
@@ -55,12 +55,12 @@ class TiledColumns:
         self,
         block: np.ndarray,
         variants: Ints,
-        terms: Iterable[Product],
+        terms: Iterable[Summand],
         design: Sequence[int] = (),
         slopes: Floats | None = None,
         *,
         compiled: bool,
-    ) -> dict[Product, Floats]:
+    ) -> dict[Summand, Floats]:
         """Each term for each of the `variants` of `block`.
 
         a is the dosage less its fit by `slopes` on `design`, whose first column is the intercept.
@@ -71,13 +71,13 @@ class TiledColumns:
         add_up = _by_kernel if compiled else _by_numpy
         sums = add_up(block, variants, self._tiles, np.array(design[1:], int), slopes, jobs)
         return {
-            Product(power, column, weight): sums[:, job, side]
+            Summand(power, column, weight): sums[:, job, side]
             for job, (power, weight, *pair) in enumerate(jobs.tolist())
             for side, column in enumerate(pair)
         }
 
 
-def _paired(terms: Iterable[Product]) -> Ints:
+def _paired(terms: Iterable[Summand]) -> Ints:
     """(jobs, 4): a power, a weight and two columns."""
     jobs = []
     ordered = sorted({(term.power, term.weight, term.column) for term in terms})

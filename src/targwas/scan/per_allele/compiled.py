@@ -9,7 +9,7 @@ import numpy as np
 from targwas.analysis.per_allele.readable import as_floats, estimate_variant
 from targwas.arrays import Floats, Ints
 from targwas.estimators.per_allele.baseline import Baseline
-from targwas.scan.per_allele.columns import Product
+from targwas.scan.per_allele.columns import Summand
 from targwas.scan.per_allele.linear import LinearTrait
 from targwas.scan.per_allele.logistic import LogisticTrait
 from targwas.scan.per_allele.people import Everyone, GapColumns, Gaps, Lacking, Sums
@@ -38,7 +38,7 @@ class AlleleScan:
         ]
         common = GapColumns(everyone.intercept, everyone.intercept, (), ())
         self._gaps = Gaps(everyone, [common, *(trait.gap for trait in self._traits)])
-        terms = {Product(2, everyone.intercept), *(Product(1, place) for place in everyone.design)}
+        terms = {Summand(2, everyone.intercept), *(Summand(1, place) for place in everyone.design)}
         self._terms = terms.union(*(trait.terms() for trait in self._traits))
         self._gram, self._work = everyone.shared.rows @ everyone.shared.rows.T, 0
 
@@ -49,14 +49,14 @@ class AlleleScan:
         common, *lacking = self._gaps.lacking(block, variants)
         first = [term for term in self._terms if term.power == 1]
         terms = columns.sums(block, variants, first, compiled=compiled)
-        target = np.column_stack([terms[Product(1, place)] for place in design])[..., None]
+        target = np.column_stack([terms[Summand(1, place)] for place in design])[..., None]
         ridge = 1e-6 * self._gram[0, 0] * np.eye(len(design))
         slopes = np.linalg.solve(self._gram - common.gram + ridge, target)[..., 0]
         higher = [term for term in self._terms if term.power > 1]
         terms |= columns.sums(block, variants, higher, design, slopes, compiled=compiled)
         called = np.maximum(self._gram[0, 0] - common.gram[:, 0, 0], 1)
         sums = Sums(block, variants, slopes, terms, compiled)
-        return Regressed(sums, terms[Product(2, design[0])] / called, lacking)
+        return Regressed(sums, terms[Summand(2, design[0])] / called, lacking)
 
     def findings(self, regressed: Regressed) -> Iterator[np.ndarray]:
         """For each baseline, those (m,) of the block's variants."""

@@ -5,7 +5,7 @@ import numpy as np
 from targwas.analysis.per_allele.findings import LinearSums
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import Baseline
-from targwas.scan.per_allele.columns import Product
+from targwas.scan.per_allele.columns import Summand
 from targwas.scan.per_allele.people import Everyone
 from targwas.scan.per_allele.trait import ScannedTrait, SlopeSums
 
@@ -14,12 +14,12 @@ class LinearTrait(ScannedTrait):
     def __init__(self, everyone: Everyone, baseline: Baseline) -> None:
         omega = baseline.weights()[0]
         super().__init__(everyone, baseline, omega)
-        self._cross, self._fourth = Product(3, self.residual), Product(4, self.weight)
+        self._cross, self._fourth = Summand(3, self.residual), Summand(4, self.weight)
         if self.weighted:
-            self._cross = Product(
+            self._cross = Summand(
                 3, everyone.columns.add(omega**2 * baseline.residuals() / self.unit)
             )
-            self._fourth = Product(4, everyone.columns.add(omega**2))
+            self._fourth = Summand(4, everyone.columns.add(omega**2))
         self.higher += [self._cross, self._fourth]
         self._determined = self.unit < 1e-8 * baseline.outcome.values[baseline.measured].std()
 
@@ -27,13 +27,13 @@ class LinearTrait(ScannedTrait):
         self,
         found: np.ndarray,
         fit: SlopeSums,
-        terms: dict[Product, Floats],
+        terms: dict[Summand, Floats],
         block: np.ndarray,
         variants: Ints,
     ) -> Mask:
-        kept = fit.information / terms[Product(2, self.weight)]
-        squares, cross = terms[Product(2, self.squares)] * kept, terms[self._cross] * kept**1.5
-        pooled = fit.squares / found["n"] * terms[Product(2, self.measured.place)] * kept
+        kept = fit.information / terms[Summand(2, self.weight)]
+        squares, cross = terms[Summand(2, self.squares)] * kept, terms[self._cross] * kept**1.5
+        pooled = fit.squares / found["n"] * terms[Summand(2, self.measured.place)] * kept
         fourth = terms[self._fourth] * kept**2
         LinearSums(fit.score, fit.information, squares, cross, fourth, pooled).fill(
             found, self.rank

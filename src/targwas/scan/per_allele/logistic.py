@@ -10,7 +10,7 @@ from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import Baseline
 from targwas.estimators.per_allele.regression import gram, whitening
 from targwas.inference.per_allele.tilt import ScoreLaw, group_sums
-from targwas.scan.per_allele.columns import Product
+from targwas.scan.per_allele.columns import Summand
 from targwas.scan.per_allele.people import Everyone
 from targwas.scan.per_allele.trait import ScannedTrait, SlopeSums
 
@@ -30,15 +30,15 @@ class LogisticTrait(ScannedTrait):
         variance, add = risks * (1 - risks) * baseline.measured, everyone.columns.add
         super().__init__(everyone, baseline, omega * variance)
         self._risks, self._cases = risks.astype(np.float32), add(baseline.values())
-        self.first.append(Product(1, self._cases))
+        self.first.append(Summand(1, self._cases))
         cumulants = {2: variance, 3: variance * (1 - 2 * risks), 4: variance * (1 - 6 * variance)}
         self._mean = [
-            Product(2, self.weight),
-            *(Product(k, add(omega * cumulants[k])) for k in (3, 4)),
+            Summand(2, self.weight),
+            *(Summand(k, add(omega * cumulants[k])) for k in (3, 4)),
         ]
         self._law = self._mean
         if self.weighted:
-            self._law = [Product(k, add(omega**k * each)) for k, each in cumulants.items()]
+            self._law = [Summand(k, add(omega**k * each)) for k, each in cumulants.items()]
         self.higher += self._mean + self._law
         second = omega**2 @ variance
         self._effective = (omega @ variance) ** 2 / second
@@ -53,27 +53,27 @@ class LogisticTrait(ScannedTrait):
         self,
         found: np.ndarray,
         fit: SlopeSums,
-        terms: dict[Product, Floats],
+        terms: dict[Summand, Floats],
         block: np.ndarray,
         variants: Ints,
     ) -> Mask:
-        kept = fit.information / terms[Product(2, self.weight)]
+        kept = fit.information / terms[Summand(2, self.weight)]
         mean, law = (
             np.column_stack([terms[term] * kept ** (term.power / 2) for term in each])
             for each in (self._mean, self._law)
         )
         found["case_copies"], found["plug_in"] = (
-            terms[Product(1, self._cases)],
+            terms[Summand(1, self._cases)],
             fit.score / mean[:, 0],
         )
         separated, few = is_separated(found, self._case_count)
         found["flags"] |= flag("no_cases") * separated | flag("few_cases") * few
         typical = np.sqrt(
-            terms[Product(4, self.measured.place)] / terms[Product(2, self.measured.place)]
+            terms[Summand(4, self.measured.place)] / terms[Summand(2, self.measured.place)]
         )
         farthest = np.abs(found["plug_in"]) + 2 * np.sqrt(law[:, 0]) / mean[:, 0]
         small = (farthest * np.maximum(typical, 0.7) * self._reach < SMALL_TILT) & ~separated
-        sandwich = terms[Product(2, self.squares)] * kept
+        sandwich = terms[Summand(2, self.squares)] * kept
         for chosen in (small, ~small):
             if not chosen.any():
                 continue

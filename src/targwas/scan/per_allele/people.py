@@ -8,7 +8,7 @@ import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import SharedDesign
-from targwas.scan.per_allele.columns import Product, TiledColumns
+from targwas.scan.per_allele.columns import Summand, TiledColumns
 
 #: If a trait lacks at most this share of the people, their sums are taken from everyone's.
 FEW_ABSENT = 0.06
@@ -38,7 +38,7 @@ class Sums:
     block: np.ndarray
     variants: Ints
     slopes: Floats
-    terms: dict[Product, Floats]
+    terms: dict[Summand, Floats]
     compiled: bool
 
 
@@ -55,28 +55,28 @@ class Measured:
         for row in shared.rows[:, self._absent] if self.subtracts else ():
             self._own.add(row)
 
-    def terms(self) -> list[Product]:
+    def terms(self) -> list[Summand]:
         place = self._everyone.intercept if self.subtracts else self.place
-        return [Product(power, place) for power in (1, 2, 3, 4)]
+        return [Summand(power, place) for power in (1, 2, 3, 4)]
 
-    def totals(self, sums: Sums, design: bool) -> dict[Product, Floats]:
+    def totals(self, sums: Sums, design: bool) -> dict[Summand, Floats]:
         """`sums`, with the powers over these people; with `design`, their products with it too."""
         everyone = self._everyone
         if not self.subtracts:
             return sums.terms
         places = everyone.design if design else [everyone.intercept]
-        terms, found = [Product(1, place) for place in places], dict(sums.terms)
-        higher = [Product(power, everyone.intercept) for power in (2, 3, 4)]
-        absent: dict[Product, Floats] = dict.fromkeys(terms + higher, np.zeros(1))
+        terms, found = [Summand(1, place) for place in places], dict(sums.terms)
+        higher = [Summand(power, everyone.intercept) for power in (2, 3, 4)]
+        absent: dict[Summand, Floats] = dict.fromkeys(terms + higher, np.zeros(1))
         if len(self._absent):
             block, rows = self._gathered(sums), np.arange(len(sums.variants))
             absent = self._own.sums(block, rows, terms, compiled=sums.compiled) | self._own.sums(
                 block, rows, higher, everyone.design, sums.slopes, compiled=sums.compiled
             )
         for term in (terms[0], *higher):
-            found[Product(term.power, self.place)] = sums.terms[term] - absent[term]
+            found[Summand(term.power, self.place)] = sums.terms[term] - absent[term]
         for term in terms if design else ():
-            found[Product(1, term.column, self.place)] = sums.terms[term] - absent[term]
+            found[Summand(1, term.column, self.place)] = sums.terms[term] - absent[term]
         return found
 
     def _gathered(self, sums: Sums) -> np.ndarray:

@@ -14,7 +14,7 @@ from targwas.analysis.per_allele.readable import SELECTING
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import Baseline
 from targwas.estimators.per_allele.regression import gram, whitening
-from targwas.scan.per_allele.columns import Product
+from targwas.scan.per_allele.columns import Summand
 from targwas.scan.per_allele.people import Everyone, GapColumns, Lacking, Measured, Sums
 
 #: If the corrections come to more than this share of a sum of squares, its powers are taken again.
@@ -69,15 +69,15 @@ class ScannedTrait:
             self._selection = [add(baseline.measured - chance)]
             self._selection_variance = chance @ (1 - chance)
         self.gap = GapColumns(self.weight, self.residual, self._own, counted + self._selection)
-        self.higher = [Product(2, self.weight), Product(2, self.squares)]
-        self.first = [Product(1, place) for place in (self.residual, *self._selection)]
+        self.higher = [Summand(2, self.weight), Summand(2, self.squares)]
+        self.first = [Summand(1, place) for place in (self.residual, *self._selection)]
         self.flags = flag("collinear_columns") * (self.rank < baseline.offered)
 
-    def terms(self) -> list[Product]:
+    def terms(self) -> list[Summand]:
         subtracted = self._plain and self.measured.subtracts
-        own = [Product(1, place, -1 if self._plain else self.weight) for place in self._own]
+        own = [Summand(1, place, -1 if self._plain else self.weight) for place in self._own]
         shared = (
-            [] if subtracted else [Product(1, each, self.weight) for each in self.everyone.design]
+            [] if subtracted else [Summand(1, each, self.weight) for each in self.everyone.design]
         )
         higher = [term for term in self.higher if term.column != self.measured.place]
         return [*self.measured.terms(), *self.first, *own, *shared, *higher]
@@ -92,23 +92,23 @@ class ScannedTrait:
         found["n_averaged"] = (
             np.rint(self._totals[2] - lacking.plain[2]) if self.weighted else found["n"]
         )
-        found["copies"], found["capped"] = terms[Product(1, self.measured.place)], self._capped
+        found["copies"], found["capped"] = terms[Summand(1, self.measured.place)], self._capped
         found["flags"], few = self.flags, rare(found["copies"], found["n"])
         found["reason"][few] = [rarity(*each) for each in found[few][["copies", "n"]].tolist()]
 
         fit, moved, settled = self._regress(terms, lacking, sums.slopes)
-        again = np.flatnonzero(~few & (moved > SLIGHT * terms[Product(2, self.weight)]))
+        again = np.flatnonzero(~few & (moved > SLIGHT * terms[Summand(2, self.weight)]))
         if len(again):
             terms = self._powers_again(terms, sums, again, fit.slopes[again])
-            fit.information[again] = terms[Product(2, self.weight)][again]
-        powers = [terms[Product(power, self.measured.place)] for power in (2, 3, 4)]
+            fit.information[again] = terms[Summand(2, self.weight)][again]
+        powers = [terms[Summand(power, self.measured.place)] for power in (2, 3, 4)]
         with np.errstate(divide="ignore", invalid="ignore"):
             found["size"], found["lean"] = shape(*powers)
         mean = sums.slopes[:, 0]
         sound = settled & (found["size"] > MIN_SIZE + 1) & (found["n"] > self.rank + 20)
         sound &= fit.information > np.maximum(1e-4 * fit.weight * mean * (2 - mean), 1e-4)
         if self.weighted:
-            selection = terms[Product(1, self._selection[0])] + mean * lacking.plain[3]
+            selection = terms[Summand(1, self._selection[0])] + mean * lacking.plain[3]
             sound &= selection**2 < 0.7 * SELECTING**2 * self._selection_variance * variance
         chosen = np.flatnonzero(sound & ~few)
         if len(chosen):
@@ -123,7 +123,7 @@ class ScannedTrait:
         self,
         found: np.ndarray,
         fit: SlopeSums,
-        terms: dict[Product, Floats],
+        terms: dict[Summand, Floats],
         block: np.ndarray,
         variants: Ints,
     ) -> Mask:
@@ -131,11 +131,11 @@ class ScannedTrait:
         raise NotImplementedError
 
     def _regress(
-        self, terms: dict[Product, Floats], lacking: Lacking, shared: Floats
+        self, terms: dict[Summand, Floats], lacking: Lacking, shared: Floats
     ) -> tuple[SlopeSums, Floats, Mask]:
         """Also what refitting the dosage takes from Σ w Ã², and whether r hardly moves."""
-        own = [Product(1, place, -1 if self._plain else self.weight) for place in self._own]
-        products = [Product(1, place, self.weight) for place in self.everyone.design] + own
+        own = [Summand(1, place, -1 if self._plain else self.weight) for place in self._own]
+        products = [Summand(1, place, self.weight) for place in self.everyone.design] + own
         target, axes = np.column_stack([terms[term] for term in products]), self._axes
         information = self._gram - lacking.gram
         left = target - (information[:, :, : shared.shape[1]] @ shared[..., None])[..., 0]
@@ -143,17 +143,17 @@ class ScannedTrait:
         solved = np.linalg.solve(axes @ information @ axes.T + 1e-7 * np.eye(self.rank), right)
         moved, shifted = (right * solved).sum(axis=1).T
         slopes = np.pad(shared, ((0, 0), (0, len(self._own)))) + solved[..., 0] @ axes
-        score = terms[Product(1, self.residual)] + (slopes * lacking.moment).sum(axis=1)
+        score = terms[Summand(1, self.residual)] + (slopes * lacking.moment).sum(axis=1)
         weight, squares = information[:, 0, 0], self._totals[1] - lacking.plain[1]
-        fit = SlopeSums(score, terms[Product(2, self.weight)] - moved, weight, slopes, squares)
+        fit = SlopeSums(score, terms[Summand(2, self.weight)] - moved, weight, slopes, squares)
         # Taking out the person who has most of the squares leaves too few digits of the rest.
         settled = (shifted < SLIGHT * squares) & (squares > 0.01 * self._totals[1])
         return fit, moved, settled
 
     def _powers_again(
-        self, terms: dict[Product, Floats], sums: Sums, again: Ints, slopes: Floats
-    ) -> dict[Product, Floats]:
-        wanted = self.higher + [Product(power, self.measured.place) for power in (2, 3, 4)]
+        self, terms: dict[Summand, Floats], sums: Sums, again: Ints, slopes: Floats
+    ) -> dict[Summand, Floats]:
+        wanted = self.higher + [Summand(power, self.measured.place) for power in (2, 3, 4)]
         design = self.everyone.design + self._own
         fresh = self.everyone.columns.sums(
             sums.block, sums.variants[again], wanted, design, slopes, compiled=sums.compiled
