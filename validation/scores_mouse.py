@@ -119,7 +119,7 @@ def checks(folder: Path) -> Iterator[Check]:
             "study": {"type": "gwas", "variants": tested, "estimands": BOTH} | design,
             "sieve": {"enabled": sieve, "p_threshold": 0.02},
         }
-        targets = (str(folder / name / f"{each}.parquet") for each in ("estimates", "tests"))
+        targets = (f"{name}/{each}.parquet" for each in ("estimates", "tests"))
         results = run_study(folder, name, config, *targets)[0]
         return (dict(list(table(results, each).groupby("type"))) for each in ("estimates", "tests"))
 

@@ -15,4 +15,5 @@ with running(snakemake) as job:
         job.output.curves,
         tau=threshold_grid(job.settings.max_tau, job.settings.points),
         rule=job.settings.plateau,
+        shrunk=job.settings.shrunk,
     )

@@ -7,6 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from targwas.inference.shrinkage import Reported, Shrinkage, restore
+from targwas.inference.sieve.curve import VarianceCurve, threshold_grid
+from targwas.inference.sieve.plateau import adaptive_plateau
+from targwas.inference.sieve.shrunk import beyond_the_score
 
 ROWS, ADDITIVE = np.array([[1.0, 0], [0, 1], [-1, 1]]), np.ones((2, 1))
 PEOPLE = 10**6
@@ -79,3 +82,14 @@ def test_without_shrinkage_nothing_changes_and_calibration_is_kept():
     new = restore(old, ROWS, ADDITIVE, np.ones(50), 2, Shrinkage()).reported
     for name, values in vars(old).items():
         np.testing.assert_allclose(getattr(new, name), values, rtol=1e-6, err_msg=name)
+
+
+@pytest.mark.parametrize("left", [0.7, 0.85, 1.4])
+def test_the_sieve_adds_only_what_the_correction_has_not_counted_on(left):
+    """With γ = 0.7, siblings take the refit's variance to `left` times its iid value."""
+    tau = threshold_grid(0.9, 10)
+    among = (tau > 0.5).astype(float)
+    curve = VarianceCurve(tau, np.array([[2.0]]), (left - 1) * among[:, None, None], 0.01 * among)
+    corrected = np.array([[4 / 0.7]])
+    added = adaptive_plateau(beyond_the_score(curve, corrected)).added
+    assert (corrected + added).item() == pytest.approx(4 * left / 0.7**2)

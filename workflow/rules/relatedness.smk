@@ -196,7 +196,9 @@ rule sieve_correct:
         runtime=minutes(lambda wildcards, input: size_mb(input.sums) / 100),
         disk_mb=disk(lambda wildcards, input: 2 * size_mb(input.estimates, input.tests, input.sums)),
     params:
-        settings=settings(plateau=cfg.sieve.plateau, **sieve_grid()),
+        settings=settings(
+            plateau=cfg.sieve.plateau, shrunk=cfg.scores.polygenic is True, **sieve_grid()
+        ),
     message:
         "Correcting for relatedness"
     script:

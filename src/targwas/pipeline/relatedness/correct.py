@@ -16,6 +16,7 @@ from targwas.inference.sieve.curve import VarianceCurve, variance_curve
 from targwas.inference.sieve.deflation import contrast_ratios, deflate_log_p, joint_ratio
 from targwas.inference.sieve.intervals import widened
 from targwas.inference.sieve.plateau import PLATEAU_RULES
+from targwas.inference.sieve.shrunk import beyond_the_score
 from targwas.inference.wald import half_width, hotelling_log_p
 from targwas.pipeline.relatedness.rows import ChunkRows
 from targwas.pipeline.relatedness.sums import BlockSums
@@ -55,9 +56,13 @@ def correct_chunk(
     *,
     tau: Floats,
     rule: str,
+    shrunk: bool = False,
 ) -> None:
-    """Write the chunk's pieces again with the sieve's columns, and a piece of its curves."""
-    found = sorted(_corrections(rows, blocks, tau, rule), key=lambda each: each.test)
+    """Write the chunk's pieces again with the sieve's columns, and a piece of its curves.
+
+    With `shrunk`, the rows may have been corrected for a polygenic score's shrinkage.
+    """
+    found = sorted(_corrections(rows, blocks, tau, rule, shrunk), key=lambda each: each.test)
     members = np.array([row for each in found for row in each.members], int)
     ratios = np.array([ratio for each in found for ratio in each.ratios])
     singles = _estimate_columns(rows.estimates.take(members), ratios)
@@ -87,17 +92,19 @@ def merge_curves(
 
 
 def _corrections(
-    rows: ChunkRows, blocks: Iterable[BlockSums], tau: Floats, rule: str
+    rows: ChunkRows, blocks: Iterable[BlockSums], tau: Floats, rule: str, shrunk: bool
 ) -> Iterator[_Correction]:
     for block in blocks:
         for at, test in enumerate(block.tests.tolist()):
             curve = variance_curve(block.sums[..., at], block.loadings[at], tau)
+            if shrunk:
+                curve = beyond_the_score(curve, rows.covariance(test))
             yield _correct(rows, test, _on_reported_scale(curve, rows, test), block.joint[at], rule)
 
 
 def _on_reported_scale(curve: VarianceCurve, rows: ChunkRows, test: int) -> VarianceCurve:
     """Only a refit's ratios are carried over. Its variance may differ a little on another kind of
-    CPU, and lacks the correction for a polygenic score's shrinkage.
+    CPU.
     """
     reported = np.sqrt(rows.covariance(test).diagonal().clip(min=0))
     refitted = np.linalg.norm(curve.loadings, axis=1)
