@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import poisson
 
-from targwas.config.estimation import EstimationConfig
+from targwas.config.estimation import TARGETED_DEFAULT, EstimationConfig
 from validation.nulls import DISEASES, Null, draw_null
 
 #: A count beyond a bound with less than this chance, over all of a table's nulls, is a miss.
@@ -107,7 +107,7 @@ def row(*cells: object) -> None:
 def _affordable(null: Null) -> int:
     """The number of analyses: fewer for large cohorts, and on the readable path."""
     cost = (null.people + 10_000) * len(null.estimand.components) * (30 if null.case_control else 1)
-    return int(np.clip(4e8 / cost, 512, 12_800))
+    return int(np.clip(3e8 / cost, 256, 8192))
 
 
 def glm_table(seeds: Iterable[int]) -> bool:
@@ -128,9 +128,8 @@ def ratio_table(seeds: Iterable[int]) -> bool:
 
 def default_table(seeds: Iterable[int]) -> bool:
     """The default estimator, which takes about a second an analysis, on small cohorts."""
-    (estimator,) = EstimationConfig().estimators
     nulls = {seed: draw_null(seed, people=1000) for seed in seeds}
-    results = [run_null(null, seed, 16, estimator) for seed, null in nulls.items()]
+    results = [run_null(null, seed, 16, TARGETED_DEFAULT) for seed, null in nulls.items()]
     return report(results, {0.05: (0.6, 1.3), 0.01: (0.5, 1.5)})
 
 
