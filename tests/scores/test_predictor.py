@@ -90,3 +90,11 @@ def test_probes_measure_what_the_exact_held_out_predictor_takes_up(tmp_path, rel
     assert additive == pytest.approx(np.mean(exact), abs=0.025)
     assert found.by_group.mean() == pytest.approx(additive, abs=0.02)
     assert (additive > 0.15 and dominance < additive / 3) if related else abs(dominance) < 0.02
+
+
+def test_chromosomes_without_effects_get_less_of_the_prior(tmp_path):
+    calls = draw_calls(5000, 600, related=0)[0]
+    trait = polygenic(standardised(calls), np.arange(600), 0.15, np.random.default_rng(4))
+    (found,) = predict(packed(calls, tmp_path), [response(trait)], seed=0)
+    assert found.prior.uneven
+    assert found.looseness[:600].mean() > 2 * found.looseness[600:].mean()

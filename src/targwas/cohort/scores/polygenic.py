@@ -16,10 +16,12 @@ FOLDS = 2 * LANES
 _HERITABILITIES = (0.02, 0.06, 0.12, 0.22, 0.35, 0.5, 0.68, 0.88)
 #: The share of variants with large effects, and their share of the heritability.
 _SHAPES = ((0.1, 0.95), (0.02, 0.95), (0.01, 0.5), (0.002, 0.85))
+#: With enough people to tell rich chromosomes from poor, two such priors replace two sparse ones.
+_UNEVEN, _UNEVEN_PEOPLE = (1.0, 2.0), 5000
 #: Tuning holds out a quarter of the people at a time, until it has seen so many.
 _TUNING_PEOPLE, _TUNING_TURNS = 5000, 4
 _TUNING_TOLERANCE, _TOLERANCE = 6e-3, 1e-3
-#: A sparse prior must beat ridge by this many standard errors.
+#: Another prior must beat ridge by this many standard errors.
 _BEATS = 1.0
 
 
@@ -61,21 +63,35 @@ class _Task:
         return cls(weights, rest / spread, spread, ancestry, folds % FOLDS)
 
     def fits(
-        self, genome: PackedGenome, held_out: np.ndarray, priors: Sequence[Prior]
+        self,
+        genome: PackedGenome,
+        held_out: np.ndarray,
+        priors: Sequence[Prior],
+        richness: Floats | None = None,
     ) -> GenomeFits:
-        """`held_out` is (N, 1) or (N, LANES)."""
+        """`held_out` is (N, 1) or (N, LANES), and `richness` has each variant's chromosome's."""
         shape, variants = (genome.people, LANES), sum(genome.sizes.values())
+        powers, scales = np.array([prior.uneven for prior in priors], np.float32), None
+        if richness is not None and powers.any():
+            scales = richness[:, None] ** powers
+            scales /= scales.mean(axis=0, dtype=float).astype(np.float32)
         return GenomeFits(
             genome,
             np.broadcast_to(self.target[:, None], shape),
             np.broadcast_to(self.weights[:, None] * ~held_out, shape),
             np.array([prior.numbers(variants) for prior in priors]),
+            scales,
         )
 
     def tuning_sets(self) -> list[np.ndarray]:
         people = int(np.count_nonzero(self.weights))
         turns = min(-(-_TUNING_PEOPLE * _TUNING_TURNS // people), _TUNING_TURNS)
-        return [self.folds % _TUNING_TURNS == turn for turn in range(turns)]
+        return [self.folds[:, None] % _TUNING_TURNS == turn for turn in range(turns)]
+
+    def losses(self, fits: Sequence[GenomeFits]) -> Floats:
+        """Of the fits to the tuning sets: (held-out people, LANES)."""
+        each = zip(fits, map(np.ravel, self.tuning_sets()), strict=True)
+        return np.vstack([self.weights[held, None] * fit.errors[held] ** 2 for fit, held in each])
 
 
 def predict(
@@ -83,56 +99,69 @@ def predict(
 ) -> list[Prediction]:
     """The responses are taken one at a time, and their covariates are not kept."""
     tasks = [_Task.of(genome, response, seed) for response in responses]
-    priors = _tuned(genome, tasks, threads)
+    priors, richness = _tuned(genome, tasks, threads)
     lanes = np.arange(FOLDS).reshape(-1, LANES)
     fits = [
-        [task.fits(genome, task.folds[:, None] == folds, [prior] * LANES) for folds in lanes]
-        for task, prior in zip(tasks, priors, strict=True)
+        [task.fits(genome, task.folds[:, None] == folds, [prior] * LANES, own) for folds in lanes]
+        for task, prior, own in zip(tasks, priors, richness, strict=True)
     ]
     solve(genome, [fit for own in fits for fit in own], _TOLERANCE, threads)
     parts = _parts(genome, tasks, fits)
     return [_prediction(genome, *each) for each in zip(tasks, priors, fits, parts, strict=True)]
 
 
-def _tuned(genome: PackedGenome, tasks: Sequence[_Task], threads: int) -> list[Prior]:
-    """Ridge finds the heritability, and sparse priors near it are then tried against it."""
+def _tuned(
+    genome: PackedGenome, tasks: Sequence[_Task], threads: int
+) -> tuple[list[Prior], list[Floats]]:
+    """Each task's prior and richness. Ridge finds the heritability, and then meets its rivals."""
     ridges = [Prior(each) for each in _HERITABILITIES]
-    best = []
-    for losses in _losses(genome, tasks, [ridges] * len(tasks), threads):
+    first = [[task.fits(genome, held, ridges) for held in task.tuning_sets()] for task in tasks]
+    solve(genome, [fit for own in first for fit in own], _TUNING_TOLERANCE, threads)
+    best, rivals, richness = [], [], []
+    for task, own in zip(tasks, first, strict=True):
+        losses = task.losses(own)
         at = int(losses.sum(axis=0).argmin())
         best.append((ridges[at], losses[:, at].copy()))
-    sparse = [
-        [Prior(each, *shape) for each in _near(ridge.heritability) for shape in _SHAPES]
-        for ridge, _ in best
+        rivals.append(_rivals(ridges[at].heritability, int(np.count_nonzero(task.weights))))
+        richness.append([_richness(genome, fit, at) for fit in own])
+    del first
+    second = [
+        [
+            task.fits(genome, held, priors, r)
+            for held, r in zip(task.tuning_sets(), own, strict=True)
+        ]
+        for task, priors, own in zip(tasks, rivals, richness, strict=True)
     ]
+    solve(genome, [fit for own in second for fit in own], _TUNING_TOLERANCE, threads)
     chosen = []
-    for (ridge, to_beat), priors, losses in zip(
-        best, sparse, _losses(genome, tasks, sparse, threads), strict=True
-    ):
+    for task, (ridge, to_beat), priors, own in zip(tasks, best, rivals, second, strict=True):
+        losses = task.losses(own)
         at = int(losses.sum(axis=0).argmin())
         gains = to_beat - losses[:, at]
         chosen.append(priors[at] if gains.sum() > _BEATS * np.linalg.norm(gains) else ridge)
-    return chosen
+    return chosen, [np.mean(own, axis=0) for own in richness]
 
 
-def _near(heritability: float) -> tuple[float, float]:
-    """Ridge hardly sees a few large effects among many variants, so one of these is larger."""
-    return heritability, 0.5 * heritability + 0.25 if heritability < 0.3 else 0.7 * heritability
+def _rivals(heritability: float, people: int) -> list[Prior]:
+    """Ridge hardly sees a few large effects among many variants, so a low figure is raised too."""
+    other = 0.5 * heritability + 0.25 if heritability < 0.3 else 0.7 * heritability
+    priors = [Prior(each, *shape) for each in (heritability, other) for shape in _SHAPES]
+    if people >= _UNEVEN_PEOPLE:
+        priors[len(_SHAPES) :: 2] = [Prior(heritability, uneven=power) for power in _UNEVEN]
+    return priors
 
 
-def _losses(
-    genome: PackedGenome, tasks: Sequence[_Task], priors: Sequence[Sequence[Prior]], threads: int
-) -> list[Floats]:
-    """For each task, each held-out person's loss under each of its priors: (people, LANES)."""
-    fits = [
-        [(task.fits(genome, held[:, None], own), held) for held in task.tuning_sets()]
-        for task, own in zip(tasks, priors, strict=True)
-    ]
-    solve(genome, [fit for own in fits for fit, _ in own], _TUNING_TOLERANCE, threads)
-    return [
-        np.vstack([task.weights[held, None] * fit.errors[held] ** 2 for fit, held in own])
-        for task, own in zip(tasks, fits, strict=True)
-    ]
+def _richness(genome: PackedGenome, fit: GenomeFits, lane: int) -> Floats:
+    """For each variant, its chromosome's squared effects over those expected, relative to all."""
+    both = np.array([fit.effects[:, lane] ** 2, fit.uptake[:, lane]], float)
+    sums = {name: np.zeros(2) for name in genome.sizes}
+    for name, start, stop in genome.spans:
+        sums[name] += both[:, 4 * start : 4 * stop].sum(axis=1)
+    overall, richness = both[0].sum() / both[1].sum(), np.ones(both.shape[1], np.float32)
+    for name, start, stop in genome.spans:
+        if expected := sums[name][1] * overall:
+            richness[4 * start : 4 * stop] = np.clip(sums[name][0] / expected, 0.2, 5)
+    return richness
 
 
 def _parts(

@@ -29,11 +29,15 @@ _SWEEPS = 2
 
 @dataclass(frozen=True)
 class Prior:
-    """A share `causal` of the variants holds `concentrated` of a unit variance's `heritability`."""
+    """A share `causal` of the variants holds `concentrated` of a unit variance's `heritability`.
+
+    A chromosome's variants get more of it in proportion to its richness, to the power `uneven`.
+    """
 
     heritability: float
     causal: float = 0.5
     concentrated: float = 0.5
+    uneven: float = 0.0
 
     @property
     def is_ridge(self) -> bool:
