@@ -34,6 +34,7 @@ nav:
   - Home: index.md
   - Tutorials:
       - tutorial.md
+      - tutorial-mouse.md
   - How-to guides:
       - how-to/uk-biobank-gwas.md
       - how-to/gene-by-environment.md

@@ -146,7 +146,7 @@ def _leads(tests: Tests, key: Key, signals: Sequence[Signal]) -> pd.DataFrame:
         if signal.significant and Key(*(answer.test[name] for name in Key._fields)) == key
     ]
     if rows:
-        return pd.DataFrame(rows)
+        return pd.DataFrame(rows).sort_values("strength", ascending=False, kind="stable")
     peaks = tests.digest.leads
     own = (peaks[list(Key._fields)] == list(key)).all(axis=1)
     odd = {s.lead["treatments"] for s in signals if s.note and s.lead["trait"] == key.trait}
