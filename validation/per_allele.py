@@ -37,6 +37,9 @@ def estimates(
 def draw(seed: int) -> Null:
     """The generator's null of one variant. In half of them it has only 20 to 500 copies."""
     null, rng = draw_null(seed, design="ATE"), np.random.default_rng([seed, 2])
+    if null.tied:  # `_spread_by_genotype` draws these
+        shape = "log-normal" if null.shape == "skewed if exposed" else null.shape
+        null = replace(null, shape=shape, wrong="neither")
     if rng.random() < 0.5:
         analysed = null.people * (4 * null.prevalence if null.case_control else 1)
         null = replace(null, maf=min(12 * 20 ** (rng.random() ** 2) / analysed, null.maf))
@@ -47,7 +50,10 @@ def analyses(null: Null, rng: Generator) -> Iterator[pd.DataFrame]:
     """A third of the nulls lose 1% of their calls, and a third are blurred into dosages."""
     variants = int(np.clip(1e7 / null.people, 200, 700 if null.binary else 2000))
     form = rng.integers(3)
-    for _ in range(2 if null.tied else 1):
+    # Variants that are drawn given one trait share its noise, so they need many traits.
+    cohorts = int(np.clip(2e5 / null.people, 4, 40)) if null.tied else 1
+    variants = 2 * variants // cohorts if null.tied else variants
+    for _ in range(cohorts):
         cohort = null.cohort(rng, 1 if null.tied else variants)
         if null.tied:
             chances, outcome = _spread_by_genotype(null, rng, cohort.adjustment)
@@ -300,7 +306,7 @@ TABLES = {"nulls": nulls_table, "tails": tails_table, "effects": effects_table}
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=TABLES)
-    parser.add_argument("--first", type=int, default=10_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=20_000, help="the first seed")
     parser.add_argument("--nulls", type=int, default=100)
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.nulls)
