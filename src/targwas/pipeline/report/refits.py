@@ -38,7 +38,7 @@ def write_details(
     problems = {p.estimand_id: p for p in problems_of(data, find_tests(pieces, ids))}
     interactions = []
     if len(crossed):
-        settings = _main_settings(tests, seed).for_work(len(crossed), data.traits.n_people)
+        settings = _main_settings(tests, seed).for_work(len(crossed), data.data.traits.n_people)
         rows = rows_where(estimates, {"estimand_id": crossed["estimand_id"]})
         for name, trait in zip(crossed["estimand_id"], crossed["trait"], strict=True):
             estimated = rows[(rows["estimand_id"] == name) & (rows["estimator"] == tests.main)]
