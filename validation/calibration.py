@@ -1,7 +1,7 @@
 """How often `p_value` rejects a true null, over how often it should, on drawn nulls.
 
 Run `python -m validation.calibration TABLE [--first SEED] [--nulls COUNT]`. A table is `glm`,
-`ratios` or `default`. It lists its worst nulls, and exits with 1 if a bound is missed.
+`ratios`, `default` or `limit`. It lists its worst nulls, and exits with 1 if a bound is missed.
 """
 
 import argparse
@@ -133,10 +133,17 @@ def default_table(seeds: Iterable[int]) -> bool:
     return report(results, {0.05: (0.6, 1.3), 0.01: (0.5, 1.5)})
 
 
+def limit_table(seeds: Iterable[int]) -> bool:
+    """The worst corner known: a rare genotype makes a skewed trait more skewed."""
+    null = Null("log-normal", people=2000, maf=0.12, spread_by="genotype", spread=2, confounding=0)
+    return report([run_null(null, next(iter(seeds)), 8192)], {1e-3: (0, 2)})
+
+
 TABLES: dict[str, Callable[[Iterable[int]], bool]] = {
     "glm": glm_table,
     "ratios": ratio_table,
     "default": default_table,
+    "limit": limit_table,
 }
 
 if __name__ == "__main__":
