@@ -102,3 +102,12 @@ def test_a_vcf_is_converted_from_one_bucket_into_another(guarded_buckets, peer, 
     )
     assert len(theirs) > 0
     np.testing.assert_allclose(ours, theirs, rtol=1e-4)
+
+
+def test_the_profiles_project_pays_before_the_environments(guarded_buckets, tmp_path):
+    config = study_in("gs://shared", guarded_buckets, tmp_path)
+    assert "needs a Google Cloud project" in call("targwas", "run", config, "-n", succeeds=False)
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "config.yaml").write_text(f"storage-gcs-project: {PAYER}")
+    words = ("targwas", "run", config, "-n", "--profile", tmp_path / "site")
+    assert "prepare_traits" in call(*words, GOOGLE_CLOUD_PROJECT="another")

@@ -3,7 +3,7 @@ import glob
 import json
 import os
 import sys
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from snakemake.exceptions import IncompleteCheckpointException
@@ -45,9 +45,25 @@ STORAGE_PREFIX = DEFAULTS.default_storage_prefix if DEFAULTS.default_storage_pro
 address_of = partial(address_under, STORAGE_PREFIX)
 
 
+@cache
+def name_the_payer():
+    """A project in the arguments or the profile prevails over that of the environment."""
+    given = workflow.storage_provider_settings["gcs"].get_settings(None)
+    if given and given.project:
+        return
+    if not (project := buckets.paying_project()):
+        raise InputError(
+            "A run that uses gs:// addresses needs a Google Cloud project, which pays for its "
+            "requests. Name it with --storage-gcs-project, or in GOOGLE_CLOUD_PROJECT."
+        )
+    workflow.storage_registry.register_storage("gcs", project=project)
+
+
 def provider_for(address):
     """Snakemake's provider for a bucket, whose settings our own requests then use too."""
     name = plainly(buckets.plugin_for, address)
+    if name == "gcs":
+        plainly(name_the_payer)
     provider = getattr(storage, name)
     shared = json.loads(os.environ.get(buckets.SETTINGS_VARIABLE, "{}"))
     if name not in shared:

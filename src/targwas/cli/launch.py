@@ -14,7 +14,6 @@ from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 from targwas.cli.bundle import deploy_workflow, profile_names
 from targwas.errors import InputError
 from targwas.formats.wording import suggestion
-from targwas.storage import buckets
 from targwas.version import BUNDLE
 
 #: With any of these, the user has asked to hear from Snakemake itself.
@@ -32,8 +31,6 @@ def run_workflow(config: Path, arguments: Sequence[str]) -> None:
 def snakemake_call(config: Path, arguments: Sequence[str]) -> tuple[Path, list[str]]:
     """Where to start Snakemake, and its arguments: ours first, so that the user's prevail."""
     config = config.absolute()
-    if project := buckets.paying_project():
-        os.environ[buckets.PROJECT_VARIABLES[0]] = project
     arguments = with_profiles_found(arguments, config.parent)
     given = snakemake_cli.get_argument_parser().parse_args(arguments)
     workdir = Path(given.directory or _workdir(config)).absolute()
