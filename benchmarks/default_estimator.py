@@ -8,10 +8,11 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from subprocess import check_output
 from subprocess import run as run_command
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,15 +44,15 @@ def measure_here(people: int, curved: bool) -> dict[str, float]:
     analyse(300, curved, 0)
     asked: dict[int, tuple[TreeModel | ConstantModel, bool]] = {}
 
-    def recording(predict):  # type: ignore[no-untyped-def]
-        def recorded(model, features):  # type: ignore[no-untyped-def]
+    def recording(predict: Callable[..., Any]) -> Callable[..., Any]:
+        def recorded(model: TreeModel | ConstantModel, features: Any) -> Any:
             asked[id(model)] = model, bool(features.levels)
             return predict(model, features)
 
         return recorded
 
     for kind in (TreeModel, ConstantModel):
-        kind.predict = recording(kind.predict)  # type: ignore[method-assign,no-untyped-call]
+        kind.predict = recording(kind.predict)  # type: ignore[method-assign]
     seconds = sum(analyse(people, curved, seed) for seed in range(1, COHORTS + 1))
     new, figures = simulate(NEW_PEOPLE, curved, 0), {"seconds": seconds}
     for name, task in new.items():

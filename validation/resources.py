@@ -142,13 +142,18 @@ def run(config: Path, output: Path) -> tuple[float, list[Job]]:
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     subprocess.run([_TARGWAS, "run", config, "--cores", "1"], check=True, stdout=sys.stderr)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return seconds, logged_jobs(output / "logs")
+
+
+def logged_jobs(logs: Path) -> list[Job]:
     jobs = []
-    for log in sorted((output / "logs").rglob("*.log")):
+    for log in sorted(logs.rglob("*.log")):
         if used := _USED.findall(log.read_text()):
-            rule = log.relative_to(output / "logs").parts[0].removesuffix(".log")
+            rule = log.relative_to(logs).parts[0].removesuffix(".log")
             peak, asked, minutes, runtime = used[-1]
             jobs.append(Job(rule, int(peak), int(asked), float(minutes), int(runtime)))
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, jobs
+    return jobs
 
 
 def compare(name: str, root: Path) -> bool:

@@ -23,7 +23,7 @@ from tests.workflow.studies import (
     write_config,
     write_study,
 )
-from validation.resources import SNAKEMAKE_MB, usage
+from validation.resources import SNAKEMAKE_MB, logged_jobs
 
 pytestmark = pytest.mark.slow
 
@@ -187,9 +187,9 @@ def test_a_run_that_filled_the_disk_goes_on_once_there_is_room(finished, undistu
 
 
 def test_no_job_used_more_than_it_asked_for(undisturbed):
-    jobs = list(usage(undisturbed / "results" / "logs"))
+    jobs = logged_jobs(undisturbed / "results" / "logs")
     assert len(jobs) > 20
-    assert [rule for rule, peak, asked, _, _ in jobs if peak + SNAKEMAKE_MB > asked] == []
+    assert [job.rule for job in jobs if job.peak_mb + SNAKEMAKE_MB > job.asked_mb] == []
 
 
 def test_no_checkpoint_is_met_before_the_one_that_it_follows(tmp_path):

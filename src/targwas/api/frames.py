@@ -184,8 +184,8 @@ def _column(frame: pd.DataFrame, name: Hashable) -> Trait:
         pa.chunked_array([pa.array(values, from_pandas=True)]).combine_chunks(),
         np.arange(len(frame)),
     )
-    remarks, declared = Remarks(), "categorical" if categories else None
-    trait = decide(str(name), cells, declared, "The frame, row", remarks)
+    remarks, where = Remarks(), "The frame, row"
+    trait = decide(str(name), cells, "categorical" if categories else None, where, remarks)
     for note in remarks.notes if trait.has_levels else ():
         _warn(note)
     return trait

@@ -86,7 +86,7 @@ def _centre_and_root(columns: Floats, varying: Ints) -> tuple[Floats, Floats]:
     for start in starts:
         centred = columns[start : start + _BLOCK_ROWS] - centre
         block = np.column_stack([np.ones(len(centred)), centred])
-        root = np.linalg.qr(np.vstack([root, block]), mode="r")
+        root = np.asarray(np.linalg.qr(np.vstack([root, block]), mode="r"))
     return centre + root[0, 1:] / root[0, 0], root[1:, 1:] / np.sqrt(len(columns))
 
 

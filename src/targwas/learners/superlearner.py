@@ -75,7 +75,7 @@ class SuperLearner(TaskLearner):
         weights = np.zeros(len(self.library))
         weights[list(members)] = convex_weights(task.take(np.concatenate(held_out)), predictions)
         kept = (members[place] if weight else None for place, weight in enumerate(weights))
-        models = (each and (each.models[0] if once else each.refit()) for each in kept)
+        models = (None if m is None else m.models[0] if once else m.refit() for m in kept)
         return Mixture(weights, tuple(models))
 
     def _cross_validate(self, member: Learner, task: Task, folds: Ints) -> Validated:

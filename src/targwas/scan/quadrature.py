@@ -56,11 +56,11 @@ class Quadrature:
 
         tiled, weights = aligned_zeros(TILES, x.shape[1], TILE), aligned_zeros(TILES, TILE)
         tiled[:] = columns.reshape(TILES, TILE, -1).mT
-        weights.flat = 1 / len(chosen) + change
+        weights[:] = (1 / len(chosen) + change).reshape(TILES, TILE)
         return cls(tiled, weights)
 
 
-def _products(values: Floats, pairs: list[tuple[int, ...]]) -> Floats:
+def _products(values: Floats, pairs: list[tuple[int, int]]) -> Floats:
     """(pairs, n): the products of two of 1 and the columns."""
     rows = np.vstack([np.ones(len(values)), values.T])
     left, right = np.array(pairs).T

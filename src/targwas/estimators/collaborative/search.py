@@ -104,7 +104,7 @@ class Propensities:
     def _target(self, propensity: Floats) -> Targeting:
         clever = 1 / propensity[self._labels, np.arange(len(self._labels))]
         score, information = (
-            np.bincount(self._groups, each, FOLDS * len(propensity)).reshape(FOLDS, -1)
+            np.bincount(self._groups, each, FOLDS * len(propensity)).reshape(FOLDS, -1) * 1.0
             for each in (clever * self._residuals, clever**2 * self._variances)
         )
         variance, targeted = (1 / propensity) @ self._variances / len(clever), self._cells

@@ -54,7 +54,7 @@ class Bends:
             residuals = np.clip(residuals, min(ends[0], 0), max(ends[1], 0))
         axes = whitening(gram(design, weights))
         residuals = weights * residual(residuals / np.maximum(weights, 1e-9), design, weights, axes)
-        residuals /= max(np.linalg.norm(residuals), 1e-300)
+        residuals /= max(float(np.linalg.norm(residuals)), 1e-300)
         sizes, vectors = np.linalg.eigh(gram(basis, residuals))
         largest = np.argsort(-np.abs(sizes))[:MOST_BENDS]
         # By Wigner's law, noise alone gives a largest eigenvalue of √(2p) standard errors.

@@ -45,7 +45,8 @@ def upper_tails(
     rarer = confined[:, None] & (np.arange(3) != shares.argmax(axis=1)[:, None])
     barred = np.where(rarer[..., None] & residuals.outlying, -np.inf, 0)
     dealing = _Dealing(residuals, values / np.sqrt(n), n * shares, barred)
-    s, growth, before = np.full(laws, 0.2), np.full(laws, 2.0), np.zeros(laws)
+    before: Floats = np.zeros(laws)
+    s, growth = np.full(laws, 0.2), np.full(laws, 2.0)
     state = _Tilt(s**2 / 2, np.zeros(laws), np.zeros((laws, len(residuals.counts))))
     points, active = np.full((2, laws, _MOST_POINTS), np.nan), np.arange(laws)
     for at in range(_MOST_POINTS):

@@ -72,7 +72,9 @@ def find_structure(
             loadings, labels = half_loadings(calls[half]), sample.index[half]
             blocks = genome.blocks(sample.iloc[half])
             halves.append(
-                half_scores((b.calls, loadings[labels.get_indexer(at)]) for at, b in blocks)
+                half_scores(
+                    (b.calls, loadings[labels.get_indexer(pd.Index(at))]) for at, b in blocks
+                )
             )
         axes = shared_axes(*halves)
         facts = [(block.counts, slopes(block.calls, axes)) for _, block in genome.blocks(sample)]

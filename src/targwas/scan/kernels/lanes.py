@@ -31,7 +31,10 @@ def scratch_rows(count: int) -> Floats:
     return spare[start : start + count * TILE].reshape(count, TILE)
 
 
-@intrinsic
+_intrinsic: Any = intrinsic
+
+
+@_intrinsic
 def prefetch_next(_: Any, tile: Any) -> Any:
     """Ask the CPU for the tile after this one in memory. Past an array's end that does no harm.
 

@@ -29,7 +29,7 @@ class WarmScript(script.PythonScript):
 
 def start_scripts_warm() -> None:
     """Snakemake has no plugins for scripts, but looks this class up each time."""
-    script.PythonScript = WarmScript  # type: ignore[misc]
+    script.PythonScript = WarmScript
     warm.start_early(sys.argv[1:])
 
 
