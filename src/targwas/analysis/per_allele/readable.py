@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -143,7 +144,7 @@ def _linear(sample: _Sample, found: np.ndarray) -> Floats:
     if r.var() < 1e-18 * sample.outcome.var():
         raise NotEstimableError("no variation: the covariates determine the outcome")
     score, information = weights * a * r, weights * a * a
-    sums = score.sum(), information.sum(), np.asarray(score @ score), score @ information
+    sums: list[Any] = [score.sum(), information.sum(), score @ score, score @ information]
     found["squares"] = squares = np.sum((weights * r) ** 2)
     pooled = squares * np.mean(a**2)
     LinearSums(*sums, information @ information, pooled).fill(found, len(sample.axes))
