@@ -15,7 +15,8 @@ RUN python3 -m venv /opt/targwas \
 ENV TARGWAS_CACHE=/var/cache/targwas
 RUN targwas demo /tmp/demo && rm -r /tmp/demo \
     && chmod -R a+rX /var/cache/targwas \
-    && install -d -m 1777 /workdir
+    && install -d -m 1777 /workdir /.cache /.config
 
-# Any user may run it. The default stays root, since platforms mount folders that root owns.
+# Any user may run it: one who has no home is given /, where Snakemake and Matplotlib keep caches.
+# The default stays root, since platforms mount folders that root owns.
 WORKDIR /workdir
