@@ -19,4 +19,6 @@ RUN targwas demo /tmp/demo && rm -r /tmp/demo \
 
 # Any user may run it: one who has no home is given /, where Snakemake and Matplotlib keep caches.
 # The default stays root, since platforms mount folders that root owns.
+# Snakemake asks for the user's name, which a number outside /etc/passwd lacks.
+ENV USER=targwas
 WORKDIR /workdir
