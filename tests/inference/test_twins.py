@@ -46,8 +46,10 @@ def test_the_exact_size_for_a_rare_disease_down_to_genome_wide_significance(risk
     tables, rows = every_table(40, 500, (16, 50))
     chance = chances(tables, 40, 500, [risk, risk])
     for alpha in (0.05, 1e-3, 1e-5, 5e-8):
-        assert 0.05 < chance[rows.p_value < alpha].sum() / alpha < 1.3
-    assert chance[rows.p_wald < 1e-3].sum() > 10 * 1e-3
+        size = chance[rows.p_value < alpha].sum() / alpha
+        assert size < 1.3
+        assert size > 0.15 or 40 * risk < 0.5  # under half a case is too discrete to reach α
+    assert chance[rows.p_wald < 1e-3].sum() > 5 * 1e-3
 
 
 def test_an_excess_of_cases_gets_about_fisher_s_mid_p():

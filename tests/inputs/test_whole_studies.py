@@ -41,6 +41,7 @@ def test_odd_variants_are_estimated_where_a_contrast_exists_and_else_skipped(tmp
 
     assert set(run.skipped["treatments"]) == {"monomorphic", "no_heterozygote"}
     assert dict(zip(run.tests["treatments"], run.tests["n"], strict=True)) == {
+        "no_heterozygote": n,
         "indel": n,
         "gaps": n - 50,
         "multi@1:5:A:G": (calls[4] != 2).all(axis=1).sum(),

@@ -64,7 +64,7 @@ class TunedXgboost(TaskLearner):
         Deeper trees have smaller leaves, so a penalty that was too weak is not tried again.
         """
         best, weakest, strongest = None, 0.0, max(self.settings.l2_penalties)
-        handicap = 1 + margin / sum(len(split.target) for split in splits)
+        handicap = 1 + margin / max(sum(len(split.target) for split in splits), 1)
         for depth in sorted(set(self.settings.max_depths)):
             trials = (
                 booster.try_out(self._setting(depth, penalty), splits)

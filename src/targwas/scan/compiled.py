@@ -183,6 +183,7 @@ class Batch:
             added = census.n[:, None] * (size - fit.means.weight_moments[..., 1])
             usable = (size > 0) & (added < ILL_CONDITIONED) & np.isfinite(moments[..., 3])
         sound = fit.sound & weights.converged[pairs.sets] & (usable | ~used).all(axis=1)
+        sound &= ~traits.faint[pairs.traits]
         overlap = Overlap(moments[..., 0] ** 2 / moments[..., 1], moments[..., 0] / n, floored)
         collinear = traits.rank[pairs.traits] < traits.width
         estimate = partial(self._estimate, traits, problems, fit)

@@ -27,8 +27,9 @@ class Traits:
     A continuous one is `centre + scale * y`; `y` is empty for binary ones, and `start` then holds
     the intercept and slopes of the model without treatments, or a guess at them; `curvature` is the
     covariance of x under that model's weights. `flat` counts the directions in which the columns
-    hardly vary among a trait's people. Where missing outcomes are weighted for, there is one trait,
-    and `measurement` is the binary trait of having it.
+    hardly vary among a trait's people; it is `faint` if one of them is real, but too fine for
+    float32. Where missing outcomes are weighted for, there is one trait, and `measurement` is the
+    binary trait of having it.
     """
 
     x: Floats
@@ -42,6 +43,7 @@ class Traits:
     patterns: Patterns
     rank: Ints
     flat: Ints
+    faint: Mask
     measurement: "Traits | None" = None
 
     @property
@@ -92,5 +94,16 @@ def prepare_traits(
         relative = information / np.maximum(information[:, :1, :1], 1e-30)
         curvature = relative[:, 1:, 1:] - relative[:, 1:, :1] * relative[:, :1, 1:]
     rank, flat = (spread > DAMPING).sum(axis=1), (spread < SEPARATED).sum(axis=1)
-    shared = start, curvature, patterns, rank, flat
+    faint = [rank[j] < columns.rank and _is_faint(columns.x, status[j]) for j in distinct]
+    shared = start, curvature, patterns, rank, flat, np.array(faint)[place]
     return Traits(columns.x, columns.width, status, y, centre, scale, *shared)
+
+
+def _is_faint(x: Floats, status: Codes) -> bool:
+    """Do these people's columns vary in some direction by more than rounding, yet very little?"""
+    people = np.flatnonzero(status >= 0)
+    people = people[:: max(len(people) // 4096, 1)]
+    if len(people) < 2:
+        return False
+    spread = np.linalg.eigvalsh(np.cov(x[people // TILE, :, people % TILE].astype(float).T))
+    return bool(((spread > 1e-11) & (spread < 2 * DAMPING)).any())

@@ -96,6 +96,9 @@ def _residuals(
     predictions = predict_outcome(learner, plain, observed, cross_validated=True, seed=seed)
     fitted = predictions[rows.cells, np.arange(len(sample))]
     residuals = sample.outcome - fitted
+    # Any g removes an error in a cell's level, as where a learner shrinks the treatment's effect.
+    # Left in, it would favour the g that leaves the most confounding in that effect.
+    residuals -= (np.bincount(rows.cells, residuals) / np.bincount(rows.cells))[rows.cells]
     if sample.binary:
         return residuals, np.maximum(fitted * (1 - fitted), 1e-3 * sample.outcome.var())
     # In each cell's own standard deviations, or a wider cell's noise would pass for bias.
