@@ -96,7 +96,7 @@ rule pull_variants:
 
 rule convert_vcf:
     input:
-        genotypes=lambda wildcards: stored(GENOTYPE_FILES.all[int(wildcards.number)].paths),
+        genotypes=lambda wildcards: vcf_inputs(wildcards.number),
     output:
         calls=work("converted/{number}.calls"),
         sites=work("converted/{number}.sites.parquet"),
@@ -109,7 +109,7 @@ rule convert_vcf:
     resources:
         mem_mb=memory(lambda wildcards, input: min(vcf_text_mb(input), 500)),
         runtime=minutes(lambda wildcards, input: vcf_text_mb(input) / 1000),
-        disk_mb=disk(lambda wildcards, input: 2 * size_mb(input.genotypes)),
+        disk_mb=disk(lambda wildcards, input: 3 * size_mb(input.genotypes)),
     params:
         settings=settings(call_threshold=cfg.genotypes.call_threshold),
     message:

@@ -25,6 +25,12 @@ def genotype_inputs(number):
     return [in_part(data), *stored(sides)]
 
 
+def vcf_inputs(number):
+    """The job fetches the VCF itself. Snakemake would not, if another job took it in part."""
+    data, *sides = GENOTYPE_FILES.all[int(number)].paths
+    return [in_part(data), *stored(sides)]
+
+
 def sample_list_inputs():
     """The same for every file, but without the lists of variants, which can be large."""
     files = GENOTYPE_FILES.all

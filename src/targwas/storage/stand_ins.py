@@ -34,6 +34,13 @@ def make_stand_in(address: str, path: Path) -> None:
     _fill(path, address, 0, 64)
 
 
+def fetch_whole(path: Path) -> None:
+    """Make a stand-in the file itself. For an ordinary file it does nothing."""
+    if address := _address(path):
+        _fill(path, address, 0, path.stat().st_size)
+        _note(path).unlink()
+
+
 def open_calls(path: str) -> BinaryIO:
     """The bytes of a local file, or of the object that it stands in for."""
     if address := _address(Path(path)):
