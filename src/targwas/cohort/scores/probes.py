@@ -98,8 +98,10 @@ class _Probing:
         before = np.empty(columns.shape[1:])
         for at, name in enumerate(names):
             response = request.response(name)
-            before[:, at] = response.weights @ response.adjusted(columns[..., at]) ** 2
-            columns[..., at] = response.adjusted(columns[..., at], axes)
+            tested = response.adjusted(columns[..., at])
+            before[:, at] = response.weights @ tested**2
+            # The fit never saw the study's PCs. Beside them, an axis's remnant would count whole.
+            columns[..., at] = replace(response, covariates=axes).adjusted(tested)
         self._weights, self._request = response.weights, request
         self._squares = np.tensordot(self._weights, columns**2, 1).clip(min=1e-30)
         self._ancestry = (1 - self._squares / before.clip(min=1e-30)).clip(min=0)

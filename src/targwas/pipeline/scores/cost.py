@@ -13,7 +13,7 @@ _PACK, _FIT, _PROBE = 2e-9, 1.5e-8, 5e-9
 _OVERHEAD = 4000
 # Bytes that a trait's fits hold, for a person and for a variant.
 _A_PERSON, _A_VARIANT = 700, 300
-_BATCH_BYTES, _MOST_TRAITS, _BATCH_SECONDS = 3e9, 16, 900
+_BATCH_BYTES, _MOST_TRAITS, _BATCH_SECONDS = 4e9, 12, 900
 
 
 def polygenic_batch_size(people: int) -> int:
