@@ -29,8 +29,9 @@ BLOCK_QUADS = 64
 _LD_PEOPLE = 8192
 #: An axis is projected out if it holds this share of all variance, and this many people's worth.
 _LEAST_SHARE, _LEAST_EIGENVALUE = 0.002, 10
-#: Two halves of the chromosomes must agree on it so well. On one of local LD they do not at all.
-_LEAST_AGREEMENT = 0.7
+#: Two halves of the chromosomes must agree on it so well. An axis stays in the score when a
+#: chromosome is left out, so one of local LD, or of a pedigree, would take up part of an effect.
+_LEAST_AGREEMENT = 0.92
 _POWER_STEPS = 4
 _CALLS = np.arange(256) >> 2 * np.arange(4)[:, None] & 3
 
