@@ -23,7 +23,7 @@ def unrelated(tmp_path_factory):
 
 
 def test_ridge_equals_its_closed_form_with_weights_and_ancestry(tmp_path):
-    calls = draw_calls(500, 280, related=0.5, fst=(0.1, 0.1, 0.1))[0]
+    calls = draw_calls(500, 280, related=0.5, fst=(0.25, 0.25, 0.25))[0]
     genome, rng = without_ancestry(packed(calls, tmp_path)), np.random.default_rng(1)
     assert genome.axes.shape[1] == 2
     x = standardised(calls)
