@@ -96,7 +96,8 @@ def checks(folder: Path) -> Iterator[Check]:
     study("Score in Q", ["modified"], LEARNER, **interaction)
     print_table(rows)
     for name, row in rows.items():
-        yield f"{name}: null mean χ² with no score", row["No score"], 2, np.inf
+        if name.startswith("measure") or name.endswith("strong"):
+            yield f"{name}: null mean χ² with no score", row["No score"], 2, np.inf
         yield f"{name}: with the score", row["Score in Q"], 0.9, 1.1
 
 

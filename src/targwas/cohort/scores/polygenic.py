@@ -23,6 +23,8 @@ _TUNING_PEOPLE, _TUNING_TURNS = 5000, 4
 _TUNING_TOLERANCE, _TOLERANCE = 6e-3, 1e-3
 #: Another prior must beat ridge by this many standard errors.
 _BEATS = 1.0
+#: Below this correlation of fitted and held-out residuals, people differ much in their leverage.
+_EVEN_LEVERAGE = 0.97
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,8 @@ class Prediction:
     """Everyone's out-of-fold `total`, and each chromosome's part of it, in the response's units.
 
     The fit was multiplied by `slope`. It answers a small change in the trait as ridge would, if
-    each variant's prior variance were `looseness` times the noise's.
+    each variant's prior variance were `looseness` times the noise's. `evening` is to be added to
+    the total where people differ much in how well their relatives predict them.
     """
 
     total: Floats
@@ -38,6 +41,7 @@ class Prediction:
     prior: Prior
     slope: float
     looseness: Floats
+    evening: Floats | None
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class _Task:
     spread: float
     ancestry: Floats
     folds: Ints
+    binary: bool
 
     @classmethod
     def of(cls, genome: PackedGenome, response: Response, seed: int) -> "_Task":
@@ -60,7 +65,7 @@ class _Task:
         shuffled = np.random.default_rng(seed).permutation(genome.people)
         folds = np.empty(genome.people, int)
         folds[shuffled[np.argsort(weights[shuffled] == 0, kind="stable")]] = range(genome.people)
-        return cls(weights, rest / spread, spread, ancestry, folds % FOLDS)
+        return cls(weights, rest / spread, spread, ancestry, folds % FOLDS, response.binary)
 
     def fits(
         self,
@@ -198,4 +203,21 @@ def _prediction(
         squares[4 * start : 4 * stop] = own.diagonal().clip(min=1e-6)
     looseness = uptake / (1 - uptake) / (squares * weights.sum() * (1 - 1 / FOLDS))
     total = slope * task.spread * fitted + task.ancestry
-    return Prediction(total, parts, prior, slope, looseness)
+    return Prediction(total, parts, prior, slope, looseness, _evening(task, fits))
+
+
+def _evening(task: _Task, fits: Sequence[GenomeFits]) -> Floats | None:
+    """A mixed model weighs a held-out residual by its precision, one less the person's leverage.
+
+    Q gives all the same weight, which among inbred lines lets their structure back in. The fits
+    that did see a person have that weight in their residual, and this puts it in Q's. It brings in
+    the person's own trait, with a mean coefficient of zero: harmless only in a linear model.
+    """
+    errors, seen = np.hstack([fit.errors for fit in fits]), task.weights > 0
+    held_out = np.take_along_axis(errors, task.folds[:, None], axis=1)[:, 0] * seen
+    fitted = (errors.sum(axis=1, dtype=float) - held_out) / (FOLDS - 1) * seen
+    product = fitted @ held_out
+    even = product >= _EVEN_LEVERAGE * np.linalg.norm(fitted) * np.linalg.norm(held_out)
+    if task.binary or even or product <= 0:
+        return None
+    return task.spread * (held_out - fitted * product / (fitted @ fitted))

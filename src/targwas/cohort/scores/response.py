@@ -17,6 +17,7 @@ class Response:
     values: Floats
     weights: Floats
     covariates: Floats
+    binary: bool = False
 
     @property
     def people(self) -> int:

@@ -80,8 +80,9 @@ def assess_polygenic(
         if record.dropped or (response := respond(place)) is None:
             records.append(replace(record, dropped=record.dropped or TOO_FEW))
             continue
-        weight, r2 = response.explained_by(values.score(place))
-        r2 = r2 if weight > 0 else 0.0
+        weight = response.explained_by(values.score(place))[0]
+        slope, r2 = response.explained_by(values[f"{place}/held out"])
+        r2 = r2 if min(slope, weight) > 0 else 0.0
         predicts = r2 * response.people > _LEAST_Z**2
         records.append(replace(record, r2=r2, dropped="" if predicts else NOTHING))
         if predicts:

@@ -54,5 +54,7 @@ def fit_polygenic(
             log.info("%s: %s, slope %.2f", targets[place].outcome, found.prior, found.slope)
             model = "ridge" if found.prior.is_ridge else "sparse prior"
             about["scores"][place] = {"dropped": "", "model": model, "slope": found.slope}
-            store_score(store, place, found.total, found.parts)
+            total = found.total if found.evening is None else found.total + found.evening
+            store_score(store, place, total, found.parts)
+            store(f"{place}/held out", found.total.astype(np.float32))
             store(f"{place}/looseness", found.looseness.astype(np.float32))

@@ -41,7 +41,7 @@ def response_of(values: Floats, binary: bool, covariates: Floats) -> Response:
     else:
         working[seen], weights[seen] = values[seen] - values[seen].mean(), 1
     adjusted = Response(working, weights, design).adjusted(working)
-    return Response(adjusted, weights, design)
+    return Response(adjusted, weights, design, binary)
 
 
 def predicted_from_covariates(
