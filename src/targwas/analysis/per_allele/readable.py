@@ -144,7 +144,8 @@ def _linear(sample: _Sample, found: np.ndarray) -> Floats:
     if r.var() < 1e-18 * sample.outcome.var():
         raise NotEstimableError("no variation: the covariates determine the outcome")
     score, information = weights * a * r, weights * a * a
-    sums: list[Any] = [score.sum(), information.sum(), score @ score, score @ information]
+    sums: tuple[Any, Any, Any, Any]
+    sums = score.sum(), information.sum(), score @ score, score @ information
     found["squares"] = squares = np.sum((weights * r) ** 2)
     pooled = squares * np.mean(a**2)
     LinearSums(*sums, information @ information, pooled).fill(found, len(sample.axes))
