@@ -6,11 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-#: The calibrated test may be corrected, and with it all that is derived from its p-value. These
-#: columns must keep their names and types, but not their values.
-MAY_BE_CORRECTED = frozenset(
-    {"p_value", "neg_log10_p", "p_sieve", "neg_log10_p_sieve", "q_value", "power", "type1_error"}
-)
+#: The calibrated test and the sieve's plateau may be corrected, and with them all that is derived
+#: from them. These columns must keep their names and types, but not their values.
+MAY_BE_CORRECTED = frozenset({"p_value", "neg_log10_p", "q_value", "power", "type1_error"})
 
 #: The compiled path works in single precision, so a change in the order of its sums shows here.
 TOLERANCE = {"rtol": 1e-4, "atol": 1e-5}
@@ -36,7 +34,7 @@ def assert_same_rows(today, released, columns=None):
     for name in columns or theirs.column_names:
         label = f"{today.name}: {name}"
         new, old = ours[name].to_pylist(), theirs[name].to_pylist()
-        if name in MAY_BE_CORRECTED:
+        if name in MAY_BE_CORRECTED or "sieve" in name:
             assert [cell is None for cell in new] == [cell is None for cell in old], label
         elif name == "flags":  # a new kind of flag may join them
             assert all(_flags(a) >= _flags(b) for a, b in zip(new, old, strict=True)), label

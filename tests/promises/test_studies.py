@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 import shutil
 import zipfile
 
@@ -145,10 +146,16 @@ def test_a_stored_grm_is_read_whole(upgraded_study, released_study):
 def redo(released_study, tmp_path):
     """Run some of today's rules in a copy of the release's folder, on the files that it stored.
 
-    The record of runs is removed first: with it, the workflow would make every file again.
+    The record of runs is removed first: with it, the workflow would make every file again. So would
+    the one input that the release did not have, unless it is made first and dated back.
     """
     results = shutil.copytree(released_study, tmp_path / "study") / "results"
     (results / "work" / "runs.json").unlink()
+    pulled, dated = results / "work/pulled/0.parquet", results / "work/study/first.plan.parquet"
+    only = (pulled.relative_to(results.parent), "--rerun-triggers", "mtime")
+    TODAY.targwas("run", "gwas.yaml", *only, cwd=results.parent)
+    os.utime(pulled, ns=(dated.stat().st_mtime_ns - 10**8,) * 2)
+    (results / "work" / "runs.json").unlink(missing_ok=True)
 
     def run(rules, targets, kept):
         before = dates(results)
@@ -178,6 +185,8 @@ def test_the_stored_work_files_give_the_same_numbers(redo, released_study):
     )
     estimates = pd.read_parquet(released_study / "results" / "estimates.parquet")
     assert (estimates["std_error_sieve"] > 1.05 * estimates["std_error"]).any()
+    today = pd.read_parquet(results / "estimates.parquet")
+    assert (today["std_error_sieve"] / estimates["std_error_sieve"]).between(0.99, 1.2).all()
     for name in tables:
         assert_same_rows(results / name, released_study / "results" / name)
 

@@ -109,7 +109,7 @@ def trait_labels(rows: pd.DataFrame) -> pd.Series:
     """Each row's outcome, with its transform and its subgroup if it has them."""
     labels = rows["outcome"]
     for name, opening, closing in (("transform", " (", ")"), ("subgroup", " [", "]")):
-        given = rows[name].ne("")
+        given = rows.get(name, pd.Series("", rows.index)).ne("")  # a simulation has no transform
         if given.any():
             words = rows[name].str.replace("_", " ") if name == "transform" else rows[name]
             labels = labels.mask(given, labels + opening + words + closing)
