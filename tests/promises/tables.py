@@ -11,7 +11,8 @@ import pyarrow.parquet as pq
 MAY_BE_CORRECTED = frozenset({"p_value", "neg_log10_p", "q_value", "power", "type1_error"})
 
 #: The compiled path works in single precision, so a change in the order of its sums shows here.
-TOLERANCE = {"rtol": 1e-4, "atol": 1e-5}
+#: It is held to the readable estimators within a thousandth, and this is half of that.
+TOLERANCE = {"rtol": 5e-4, "atol": 1e-5}
 
 
 def assert_keeps_columns(today, released):
