@@ -93,4 +93,5 @@ def test_bed_pgen_and_bgen_give_the_same_pcs_labels_and_estimates(tmp_path, refe
         found[name] = pd.read_parquet(tmp_path / target)
     assert len(found["bed"]) > 100
     pd.testing.assert_frame_equal(found["pgen"], found["bed"], rtol=1e-6)
-    pd.testing.assert_frame_equal(found["bgen"], found["bed"], rtol=1e-6)
+    assert found["bgen"].pop("info").notna().all()  # only dosages have an imputation quality
+    pd.testing.assert_frame_equal(found["bgen"], found["bed"].drop(columns="info"), rtol=1e-6)
