@@ -147,7 +147,7 @@ def _linear(sample: _Sample, found: np.ndarray) -> Floats:
     sums: tuple[Any, Any, Any, Any]
     sums = score.sum(), information.sum(), score @ score, score @ information
     found["squares"] = squares = np.sum((weights * r) ** 2)
-    pooled = squares * np.mean(a**2)
+    pooled: Any = squares * np.mean(a**2)
     LinearSums(*sums, information @ information, pooled).fill(found, len(sample.axes))
     return score - found["estimate"][0] * information
 
