@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from scipy.stats import poisson
 
 from targwas.config.estimation import TARGETED_DEFAULT, EstimationConfig
@@ -51,6 +52,12 @@ def run_null(null: Null, seed: int, analyses: int, estimator: str = "wtmle--glm"
     ours, wald = (ratio(joint[column], 0.01) for column in columns)
     print(f"{seed}: {ours:.2f}, Wald {wald:.2f}, of {len(joint)}; {null}", file=sys.stderr)
     return Tested(null, components, joint)
+
+
+def run_nulls(jobs: list[tuple[Null, int, int]], estimator: str = "wtmle--glm") -> list[Tested]:
+    """Each null with its seed and its number of analyses, on all cores."""
+    found: list[Tested] = Parallel(n_jobs=-1)(delayed(run_null)(*job, estimator) for job in jobs)
+    return found
 
 
 def ratio(p_values: pd.Series, alpha: float) -> float:
@@ -112,31 +119,31 @@ def _affordable(null: Null) -> int:
 
 def glm_table(seeds: Iterable[int]) -> bool:
     nulls = {seed: draw_null(seed) for seed in seeds}
-    results = [run_null(null, seed, _affordable(null)) for seed, null in nulls.items()]
+    results = run_nulls([(null, seed, _affordable(null)) for seed, null in nulls.items()])
     return report(results, {1e-4: (0.7, 1.3), 1e-5: (0, 2)})
 
 
 def ratio_table(seeds: Iterable[int]) -> bool:
     """Both ratio scales, for common and rare diseases."""
-    results = []
+    jobs = []
     for seed in seeds:
         scale = ("risk_ratio", "odds_ratio")[seed % 2]
         null = draw_null(seed, shape=DISEASES[seed // 2 % 2], scale=scale)
-        results.append(run_null(null, seed, _affordable(null) // 2))
-    return report(results, {1e-4: (0.7, 1.3), 1e-5: (0, 2)})
+        jobs.append((null, seed, _affordable(null)))
+    return report(run_nulls(jobs), {1e-4: (0.7, 1.3), 1e-5: (0, 2)})
 
 
 def default_table(seeds: Iterable[int]) -> bool:
     """The default estimator, which takes about a second an analysis, on small cohorts."""
     nulls = {seed: draw_null(seed, people=1000) for seed in seeds}
-    results = [run_null(null, seed, 16, TARGETED_DEFAULT) for seed, null in nulls.items()]
+    results = run_nulls([(null, seed, 16) for seed, null in nulls.items()], TARGETED_DEFAULT)
     return report(results, {0.05: (0.6, 1.3), 0.01: (0.5, 1.5)})
 
 
 def limit_table(seeds: Iterable[int]) -> bool:
     """The worst corner known: a rare genotype makes a skewed trait more skewed."""
     null = Null("log-normal", people=2000, maf=0.12, spread_by="genotype", spread=2, confounding=0)
-    return report([run_null(null, next(iter(seeds)), 8192)], {1e-3: (0, 2)})
+    return report(run_nulls([(null, next(iter(seeds)), 8192)]), {1e-3: (0, 2)})
 
 
 TABLES: dict[str, Callable[[Iterable[int]], bool]] = {
@@ -149,7 +156,7 @@ TABLES: dict[str, Callable[[Iterable[int]], bool]] = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=TABLES)
-    parser.add_argument("--first", type=int, default=10_000, help="the first null's seed")
+    parser.add_argument("--first", type=int, default=11_000, help="the first null's seed")
     parser.add_argument("--nulls", type=int, default=100)
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.nulls)

@@ -29,6 +29,8 @@ DIRECTIONS = 12
 
 DISEASE = Null("rare disease", people=20_000, maf=0.15, prevalence=0.005)
 SKEWED = Null("log-normal", "G×E", 6000, maf=0.4, exposed=0.1, spread_by="exposure", spread=2)
+#: Strong confounding makes a cell's weights very unequal.
+UNEQUAL = Null("common disease", people=20_000, maf=0.15, confounding=0.35, prevalence=0.12)
 NULLS = (
     DISEASE,
     replace(DISEASE, design="G×E", maf=0.3, prevalence=0.01),
@@ -37,6 +39,12 @@ NULLS = (
     replace(SKEWED, people=20_000, exposed=0.25),
     replace(SKEWED, shape="normal", spread=3),
     Null("zeros", people=6000, maf=0.15),
+    UNEQUAL,
+    replace(UNEQUAL, wrong="Q"),
+    replace(UNEQUAL, shape="rare disease", prevalence=0.02, wrong="Q"),
+    replace(UNEQUAL, shape="exponential", people=6000),
+    replace(UNEQUAL, shape="log-normal"),
+    Null("heavy tails", "G×E", 3000, maf=0.45, exposed=0.5),
 )
 
 

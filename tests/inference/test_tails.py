@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from targwas.inference.calibrated.binomial import two_point_weights
+from targwas.inference.calibrated.weights import two_point_weights
 from targwas.inference.wald import hotelling_log_p, log_chi_square_tail
 
 

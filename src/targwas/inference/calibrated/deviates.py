@@ -12,17 +12,23 @@ class Deviates:
     """z for each of m analyses and K cells: linear between knots, and beyond the last ones.
 
     The knots (m, K, G) are at rising `places`, which are means, or with `logits` the logits of
-    risks. `values` fall. `correlation` (m, K, K) is that of the cells' deviates.
+    risks. `values` fall, and so do `roots`: the same deviates from the exponent of the tail alone,
+    without its leading factor. `correlation` (m, K, K) is that of the cells' deviates.
     """
 
     places: Floats
     values: Floats
+    roots: Floats
     correlation: Floats
     logits: bool
 
     def take(self, analyses: Ints) -> "Deviates":
-        parts = ("places", "values", "correlation")
+        parts = ("places", "values", "roots", "correlation")
         return replace(self, **{name: getattr(self, name)[analyses] for name in parts})
+
+    def in_shares(self, shares: Floats) -> "Deviates":
+        """The deviates for a test in which each cell has one of these `shares` (m, K)."""
+        return replace(self, values=self.roots + shares[..., None] * (self.values - self.roots))
 
     def at(self, place: Floats) -> tuple[Floats, Floats]:
         """z at a place for each cell (m, K), and its slope there."""

@@ -12,7 +12,10 @@ from targwas.arrays import Floats, Ints
 from targwas.inference.calibrated.means import Residuals
 
 #: A cell keeps its own mean, or variance, if that is this many standard errors from its pool's.
-DISTINCT = 3.0
+#: Chance must not get so far even at 5e-8: a cell of zeros, once centred, would hide its zeros.
+DISTINCT = 6.0
+#: A later treatment is pooled along if it fits this many standard errors better than the first.
+CLEARLY = 3.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ def find_pools(residuals: Residuals, cells: Ints) -> Pools:
     ]
     # Shapes can differ where means and variances do not. So the first treatment, which in a scan is
     # the variant, is preferred unless another is clearly better.
-    misfit[0] -= DISTINCT**2 * (kurtosis + 1) / 2
+    misfit[0] -= CLEARLY**2 * (kurtosis + 1) / 2
     best, each = np.argmin(misfit, axis=0), np.arange(len(counts))
     number = partitions[best]
     shift, second, fourth = np.array(candidates)[best, :, each].transpose(1, 0, 2)

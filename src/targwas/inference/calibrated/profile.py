@@ -66,19 +66,14 @@ class Profile:
         Each step takes z and f as linear. The cells' f(μ) are then normal estimates, and the goal
         has a closed form.
         """
-        centre = self.deviates.centre()
-        h, m = len(hypotheses), len(centre)
-        place, result, active = np.tile(centre, (h, 1)), np.empty(h * m), np.arange(h * m)
+        h, m = len(hypotheses), len(self.deviates.places)
+        result, active = np.empty(h * m), np.arange(h * m)
+        everyone = self.deviates.take(active % m).in_shares(self._shares(hypotheses))
+        place = everyone.centre()
         for steps in range(MAX_STEPS):
-            deviates, signs, at = (
-                self.deviates.take(active % m),
-                hypotheses[active // m],
-                place[active],
-            )
+            deviates, signs, at = everyone.take(active), hypotheses[active // m], place[active]
             z, slope = deviates.at(at)
-            value, derivative = (
-                _LINKS[self.scale](at) if deviates.logits else (at, np.ones(at.shape))
-            )
+            value, derivative = self._link(at)
             gradient = signs * (derivative / slope)[:, None]
             towards = deviates.correlation @ gradient.mT
             estimate = (signs @ value[..., None] - gradient @ z[..., None])[..., 0]
@@ -92,6 +87,17 @@ class Profile:
             if not len(active):
                 break
         return result.reshape(h, m)
+
+    def _shares(self, hypotheses: Floats) -> Floats:
+        """(h m, K): each cell's leverage in each hypothesis, at the cells' own estimates."""
+        centre = self.deviates.centre()
+        errors = self._link(centre)[1] / self.deviates.at(centre)[1]
+        gradient = hypotheses[:, None] * errors[:, None]
+        basis = np.linalg.qr(gradient.reshape(-1, *gradient.shape[2:]).mT)[0]
+        return (basis**2).sum(axis=2)
+
+    def _link(self, place: Floats) -> tuple[Floats, Floats]:
+        return _LINKS[self.scale](place) if self.deviates.logits else (place, np.ones(place.shape))
 
 
 def _to_zero(estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:

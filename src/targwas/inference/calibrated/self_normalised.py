@@ -1,9 +1,10 @@
-"""The law of Student's t for draws from any distribution, by the saddlepoint approximation.
+"""The law of a weighted mean's t for draws from any distribution, by the saddlepoint approximation.
 
-With S = Σx and V = Σx², t is a monotone function of b = S / √V, and P(b ≥ b₀) is that of a region
-in the plane of (S, V). Tilt each draw by exp(s x − u x²). The tilted mean is the likeliest
-point of its own region when u = s S / (2V) (Jing, Shao and Zhou 2004). So each s gives one point
-of the law. The tilt is bounded in x, so no moment needs to exist, and outliers do no harm.
+With weights g whose squares sum to one, S = Σgx and δ = S / Σg, the statistic is S / √Σg²(x − δ)².
+Tilt each draw by exp(s g x + 2uδ g (g − Σg³) x − u g²x²). For each s, one u makes the tilted mean
+the likeliest point of its own region {t ≥ t₀}, so each s gives one point of the law. With equal
+weights this is the saddlepoint of Jing, Shao and Zhou (2004). The tilt is bounded in x, so no
+moment needs to exist, and outliers do no harm.
 """
 
 import math
@@ -20,94 +21,114 @@ POINTS = 60
 COMPILED_FROM = 12
 
 
-def t_quantiles(laws: Floats, law: Ints, size: Floats, floor: float, deviates: Floats) -> Floats:
-    """(cells, 2, G): how far t lies below and above 0 at the tail areas of `deviates` (G,) > 0.
+def t_quantiles(laws: Floats, law: Ints, groups: Floats, floor: float, deviates: Floats) -> Floats:
+    """(cells, 2, 2, G): t and the root w, below and above 0, at the tail areas of `deviates` > 0.
 
-    Cell i has `size[i]` draws from `laws[law[i]]` (3, atoms): the masses, means and variances of a
-    mixture of normals with mean 0 and variance 1, padded with zeros. `floor` is added to V.
+    Cell i draws from `laws[law[i]]` (3, atoms): the masses, means and variances of a mixture of
+    normals with mean 0 and variance 1, padded with zeros. `groups[i]` (2, J) holds the numbers of
+    its draws and their weights g. `floor` / (Σg)² is added under t's root.
     """
-    quantiles = np.empty((len(law), 2, len(deviates)))
+    quantiles = np.empty((len(law), 2, 2, len(deviates)))
     trace = _trace_all if len(law) < COMPILED_FROM else _trace_all_compiled
-    trace(laws, law, size, floor, deviates, quantiles, np.empty(POINTS), np.empty(POINTS))
+    trace(laws, law, groups, floor, deviates, quantiles, np.empty((3, POINTS)))
     return quantiles
 
 
 def _trace_all(
     laws: Floats,
     law: Ints,
-    size: Floats,
+    groups: Floats,
     floor: float,
     deviates: Floats,
     quantiles: Floats,
-    t: Floats,
-    z: Floats,
+    points: Floats,
 ) -> None:
+    t, w, z = points[0], points[1], points[2]
     for i in range(len(law)):
         for side in range(2):
-            found = _trace(laws[law[i]], 2.0 * side - 1, size[i], floor, deviates[-1], t, z)
+            found = _trace(laws[law[i]], 2.0 * side - 1, groups[i], floor, deviates[-1], points)
+            if not found:
+                t[0], w[0], z[0], found = 1.0, 1.0, 1.0, 1
             j = 0
-            for k in range(len(deviates)):  # log(t / z) is taken as linear between the points
-                while j < found and z[j] < deviates[k]:
+            for k, at in enumerate(deviates):  # log(t / z) and w − z are linear between the points
+                while j < found and z[j] < at:
                     j += 1
                 left, right = max(j - 1, 0), min(j, found - 1)
-                ratio = t[left] / z[left] if found else 1.0
+                ratio, gap = t[left] / z[left], w[left] - z[left]
                 if right > left:
-                    share = (deviates[k] - z[left]) / (z[right] - z[left])
+                    share = (at - z[left]) / (z[right] - z[left])
                     ratio *= (t[right] / z[right] / ratio) ** share
-                quantiles[i, side, k] = ratio * deviates[k]
+                    gap += (w[right] - z[right] - gap) * share
+                else:
+                    gap *= min(z[left] / at, at / z[left])
+                quantiles[i, 0, side, k], quantiles[i, 1, side, k] = ratio * at, at + gap
 
 
 @register_jitable
 def _trace(
-    law: Floats, sign: float, size: float, floor: float, last: float, t: Floats, z: Floats
+    law: Floats, sign: float, groups: Floats, floor: float, last: float, points: Floats
 ) -> int:
-    """Fill in rising points (t, z) of one tail until z passes `last`, and say how many."""
-    s, ratio, found, before, growth = 0.25 / math.sqrt(size), 0.5, 0, 0.0, 2.0
+    """Fill in rising points (t, w, z) of one tail until z passes `last`, and say how many."""
+    s, ratio, reach, found, before, growth = 0.25, 0.5, 1.0, 0, 0.0, 2.0
     for _ in range(POINTS):
-        b, root, deviate, u = _point(law, sign, size, floor, s, ratio * s * s)
-        if not b * b < size * (1 - 1e-9):
+        t, root, z, u, total = _point(law, sign, groups, floor, s, ratio * s * s, reach * s)
+        if not t < 1e6:
             break
-        statistic = b * math.sqrt((size - 1) / (size - b * b))
-        if deviate > 0.05 and (found == 0 or (statistic > t[found - 1] and deviate > z[found - 1])):
-            t[found], z[found] = statistic, deviate
+        if z > 0.05 and (found == 0 or (t > points[0, found - 1] and z > points[2, found - 1])):
+            points[0, found], points[1, found], points[2, found] = t, root, z
             found += 1
-        if deviate > last:
+        if z > last:
             break
         if before > 0:  # aim at a step of 0.5 to 1 in the root, from how the last step moved it
             elasticity = max(math.log(root / before) / math.log(growth), 0.05)
             wanted = 1 + min(max(0.25 * root, 0.5), 1.0) / root
             growth = min(max(wanted ** (1 / elasticity), 1.05), 2.5)
-        s, ratio, before = s * growth, u / (s * s), root
+        s, ratio, reach, before = s * growth, u / (s * s), total / s / growth**0.5, root
     return found
 
 
 @register_jitable
 def _point(
-    law: Floats, sign: float, size: float, floor: float, s: float, u: float
-) -> tuple[float, float, float, float]:
-    """b, the signed root w and Barndorff-Nielsen's r* at the tilt s; and u, from a guess at it."""
-    low, high = 0.0, math.inf
+    law: Floats, sign: float, groups: Floats, floor: float, s: float, u: float, guess: float
+) -> tuple[float, float, float, float, float]:
+    """t, the root w and Barndorff-Nielsen's r* at the tilt s; and u and S, from guesses at them."""
+    low, high, weight, cubes = 0.0, math.inf, 0.0, 0.0
+    for j in range(groups.shape[1]):
+        weight += groups[0, j] * groups[1, j]
+        cubes += groups[0, j] * groups[1, j] ** 3
     for _ in range(40):
-        generating, first, second, third, fourth = _tilted(law, sign, s, u)
-        total, squares = size * first, size * second + floor
-        var_s, cov = size * (second - first**2), size * (third - first * second)
-        var_v = size * (fourth - second**2)
-        excess = 2 * u * squares - s * total
-        if abs(excess) < 1e-4 * u * squares:
+        total = leaning = gained = var_s = cov = var_v = along = 0.0
+        squares = floor / weight**2
+        for j in range(groups.shape[1]):
+            n, g = groups[0, j], groups[1, j]
+            a, b = g * (s + 2 * u * guess / weight * (g - cubes)), u * g * g
+            generating, first, second, third, fourth = _tilted(law, sign, a, b)
+            xx, xq, qq = second - first**2, third - first * second, fourth - second**2
+            total += n * g * first
+            leaning += n * g * g * first
+            squares += n * g * g * second
+            gained += n * (a * first - b * second - generating)
+            var_s, cov, var_v = var_s + n * g**2 * xx, cov + n * g**3 * xq, var_v + n * g**4 * qq
+            along += n * (a * a * xx - 2 * a * b * xq + b * b * qq)
+        shift = total / weight
+        spread = squares - shift * (leaning - cubes * total)
+        excess = 2 * u * spread - s * total
+        if abs(excess) < 1e-4 * u * spread and abs(total - guess) < 3e-3 * total:
             break
-        low, high = (u, high) if excess < 0 else (low, u)
-        slope = 2 * squares - 2 * u * var_v + s * cov
+        # A bracket holds only for the S that it was found with.
+        low, high = (u, 1.02 * high) if excess < 0 else (0.98 * low, u)
+        slope = 2 * spread - 2 * u * var_v + s * cov
         proposal = u - excess / slope if slope > 0 else -1.0
         if not max(low, u / 4) < proposal < min(high, 4 * u):
             proposal = math.sqrt(max(low, u / 16) * min(high, 16 * u))
-        u = proposal
-    root = math.sqrt(max(2 * (s * total - u * (squares - floor) - size * generating), 1e-12))
+        u, guess = proposal, total - (proposal - u) * cov
+    root = math.sqrt(max(2 * gained, 1e-12))
     # The variance along the tilt, less a term for the curvature of the region's edge.
-    along = s * s * var_s - 2 * s * u * cov + u * u * var_v
-    spread = along - u * s * s * (var_s * var_v - cov * cov) / (2 * squares)
-    # Where single draws rule V the expansion behind r* fails, but the root stays sound.
-    shift = math.log(min(max(spread / root**2, 0.2), 25.0)) / (2 * root)
-    return total / math.sqrt(squares), root, root + min(max(shift, -0.5), 0.5), u
+    along -= u * s * s * (var_s * var_v - cov * cov) / (2 * spread)
+    # Where single draws rule the variance the expansion behind r* fails, but the root stays sound.
+    factor = math.log(min(max(along / root**2, 0.2), 25.0)) / (2 * root)
+    t = total / math.sqrt(max(squares - shift * (2 * leaning - shift), 1e-300))
+    return t, root, root + min(max(factor, -0.5), 0.5), u, total
 
 
 @register_jitable
