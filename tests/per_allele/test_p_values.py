@@ -157,3 +157,15 @@ def test_the_interval_excludes_zero_just_when_p_is_small(seed, people, share, bl
     assert ((low > 0) | (high < 0)).equals(found["p_value"] < 0.05)
     assert found["p_value"].between(0, 1).all()
     assert np.isfinite(found[["estimate", "std_error", "p_wald"]]).all(axis=None)
+
+
+def test_a_small_odds_ratio_and_its_p_value_imply_its_standard_error():
+    """Meta-analyses weigh by the standard error that these two give."""
+    rng = np.random.default_rng(0)
+    block = rng.binomial(2, 0.02, (300, 3000)).astype(np.int8)
+    outcome = Outcome((rng.random(3000) < 0.1).astype(float), True)
+    adjustment = Adjustment(rng.normal(size=(3000, 1)), np.empty((3000, 0)))
+    found = analyse(block, [outcome], adjustment).estimates.query("p_value > 0.5")
+    implied = found["estimate"].abs() / stats.norm.isf(found["p_value"] / 2)
+    assert len(found) > 100
+    assert (implied / found["std_error"]).between(0.85, 1.15).all()

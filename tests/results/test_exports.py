@@ -188,3 +188,15 @@ def test_an_estimand_of_one_change_has_targene_s_shape_and_keeps_the_released_on
     assert uniform[0]["TREATMENTS"] == [{"rs1": "T/T => T/C"}]
     assert uniform[0]["WTMLE_GLM_GLM"]["COMPONENTS"][0]["EFFECT_SIZE"] == 0.1
     assert exact[1] == uniform[1]
+
+
+def test_no_variant_without_a_sign_of_an_effect_can_rule_a_meta_analysis(tmp_path):
+    """No carrier is a case, where half a case is expected: Firth's estimate is about 0."""
+    scan = null_scan(3, "gout")
+    tests, estimates = per_allele(scan, "odds_ratio")
+    estimates = estimates.assign(estimate=[1e-4, 0, -1e-3], std_error=1.4, neg_log10_p=0.2)
+    estimates = estimates.assign(ci_low_calibrated=-np.inf, ci_high_calibrated=1.8)
+    files = exported(tmp_path, joined(scan, (tests, estimates)))
+    table = table_of(files["1_gout.per_allele.wtmle--glm.tsv.gz"])
+    np.testing.assert_allclose(table["standard_error"], 1.4)
+    np.testing.assert_allclose(table["beta"], 1.4 * stats.norm.ppf(10**-0.2 / 2), rtol=1e-5)

@@ -224,9 +224,7 @@ def _logistic(sample: _Sample, found: np.ndarray) -> Floats:
         # Skovgaard's u, for the score's law given the covariates' own scores.
         nuisance = np.linalg.slogdet(axes @ fit.information @ axes.T)[1]
         u = scores.law.lattice(step[-1:]) * np.sqrt(fit.curvature * np.exp(nuisance))
-        skew = (null.risks * (1 - null.risks) * (1 - 2 * null.risks)) @ null.adjusted**3
-        z = deviate(root, u / np.abs(root), skew / (6 * null.curvature**1.5))
-        found["log_p"] = two_sided(root, z, sides)
+        found["log_p"] = two_sided(root, deviate(root, u / np.abs(root)), sides)
     settle_interval(found, sides, score)
     found["flags"] |= flag("no_cases") * separated | flag("few_cases") * few
     found["flags"] |= flag("separation") * (len(axes) < len(sample.axes))

@@ -125,11 +125,13 @@ def _binned(values: Floats, bins: int) -> Ints:
     return ((values - low) * ((bins - 0.01) / max(values.max() - low, 1e-9))).astype(np.intp)
 
 
-def deviate(root: Floats, ratio: Floats, limit: Floats) -> Floats:
-    """Barndorff-Nielsen's r* = r + log(u/r)/r, from u/r. At r = 0 the last term is `limit`."""
-    near = np.abs(root) < 0.01
-    shift = np.log(np.maximum(ratio, 1e-300)) / np.where(near, 1, root)
-    return root + np.clip(np.where(near, limit, shift), -1, 1)
+def deviate(root: Floats, ratio: Floats) -> Floats:
+    """Barndorff-Nielsen's r* = r + log(u/r)/r, from u/r.
+
+    The last term fades within |r| < 1, so that P is 1 just where the estimate is 0.
+    """
+    shift = np.log(np.maximum(ratio, 1e-300)) / np.copysign(np.abs(root) + 1e-300, root)
+    return root + np.clip(shift, -1, 1) * np.minimum(np.abs(root), 1)
 
 
 def two_sided(root: Floats, z: Floats, separated: Mask) -> Floats:
@@ -146,21 +148,18 @@ class Likelihood:
     peak: Floats
     height: Floats
     curvature: Floats
-    skew: Floats
 
     @classmethod
     def of(cls, law: ScoreLaw, score: Floats) -> "Likelihood":
         peak = law.solve(score)
-        _, curvature, third = law.derivatives(peak)
-        height = peak * score - law.value(peak)
-        return cls(law, score, peak, height, curvature, third / (6 * curvature**1.5))
+        return cls(law, score, peak, peak * score - law.value(peak), law.derivatives(peak)[1])
 
     def deviates(self, t: Floats) -> tuple[Floats, Floats]:
         """The signed root r and r* of the hypothesis that the true tilt is t."""
         fall = np.maximum(self.height - t * self.score + self.law.value(t), 1e-300)
         root = np.sign(self.peak - t) * np.sqrt(2 * fall)
         wald = self.law.lattice(self.peak - t) * np.sqrt(self.curvature)
-        return root, deviate(root, wald / np.sqrt(2 * fall), self.skew)
+        return root, deviate(root, wald / np.sqrt(2 * fall))
 
     def log_p(self, separated: Mask) -> Floats:
         return two_sided(*self.deviates(np.zeros(len(self.score))), separated)

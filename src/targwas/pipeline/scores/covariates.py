@@ -26,6 +26,8 @@ from targwas.study.score_targets import ScoreTarget
 _LEAST_Z = 2.0
 #: The predictions at the exposures' levels are cut to so many columns, each with such a share.
 _MOST_COLUMNS, _LEAST_SHARE = 3, 0.01
+#: With so many people, a level's own regression fits at most 1% of its noise.
+_PEOPLE_A_COLUMN = 100
 
 
 def fit_covariates(
@@ -68,14 +70,39 @@ def fit_covariates(
                 by_level = _leading(_beyond(predicted[:, 1:], features.numeric))
                 columns = np.pad(columns, ((0, 0), (0, by_level.shape[1])))
                 columns[known, 1:] = by_level
+            if exposures and not data.binary:
+                own = _refitted_by_level(predicted[:, 0], by_level, outcome[known], features)
+                columns[known, :1] = _beyond(own[:, None], linear[known])
             store(f"{place}/columns", columns.astype(np.float32))
             found.append(replace(record, r2=r2, gain=1 / max(1 - r2, 1e-6)))
     write_records(records, found)
 
 
+def _refitted_by_level(
+    own: Floats, by_level: Floats, outcome: Floats, features: Features
+) -> Floats:
+    """Each large level's own regression on the predictions and the covariates.
+
+    A learner draws the levels' curves towards each other. Q has one slope for all of them, so what
+    is left of their difference would pass for an interaction with a variant.
+    """
+    design = _with_intercept(np.column_stack([own, by_level, features.numeric]))
+    cells, refitted = np.ravel_multi_index(tuple(features.treatments), features.levels), own.copy()
+    for cell in np.unique(cells):
+        seen = (cells == cell) & ~np.isnan(outcome)
+        if seen.sum() >= _PEOPLE_A_COLUMN * design.shape[1]:
+            slopes = np.linalg.lstsq(design[seen], outcome[seen], rcond=1e-6)[0]
+            refitted[cells == cell] = design[cells == cell] @ slopes
+    return refitted
+
+
+def _with_intercept(columns: Floats) -> Floats:
+    centred = columns - columns.mean(axis=0)
+    return np.column_stack([np.ones(len(columns)), centred / centred.std(axis=0).clip(min=1e-300)])
+
+
 def _beyond(columns: Floats, linear: Floats) -> Floats:
-    centred = linear - linear.mean(axis=0)
-    design = np.column_stack([np.ones(len(linear)), centred / centred.std(axis=0).clip(min=1e-300)])
+    design = _with_intercept(linear)
     return columns - design @ np.linalg.lstsq(design, columns, rcond=1e-9)[0]
 
 

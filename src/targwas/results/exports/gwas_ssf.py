@@ -44,6 +44,8 @@ _SCORES = {"polygenic": "polygenic score", "covariates": "covariate score"}
 _PER_ALLELE = "per_allele"
 #: Stands for the z of p = 1, which a test of discrete data can give to an estimate other than 0.
 _LEAST_Z = 1e-6
+#: A result with |z| < 1 is given at least this share of the estimator's standard error.
+_LEAST = 0.5
 _READ = (
     "type", "scale", "outcome", "transform", "subgroup", "treatments", "chromosome", "position",
     "estimator", "n", "control", "case", "estimate", "info",
@@ -118,15 +120,19 @@ def _variant_effects(study: FinishedStudy) -> Iterator[pd.DataFrame]:
 def _per_allele(rows: pd.DataFrame, _: FinishedStudy) -> pd.DataFrame:
     """With the standard error from which a normal test gives back the p-value.
 
-    Where the estimate is 0, no number would do that, and the estimator's own stays.
+    Where no carrier is a case, the estimate can be near 0 though p is not 1. That standard error
+    would then rule a meta-analysis, so it is bounded, and the estimate gives way.
     """
     z = -ndtri_exp(-np.log(10) * rows["strength"].to_numpy() - np.log(2))
-    implied = rows["estimate"].abs() / np.maximum(z, _LEAST_Z)
+    implied, least = rows["estimate"].abs() / np.maximum(z, _LEAST_Z), _LEAST * rows["std_error"]
+    moved = (implied < least) & (z < 1)
+    side = np.copysign(1, (rows["ci_low"] + rows["ci_high"]).fillna(rows["estimate"]))
     return rows.assign(
         change=_PER_ALLELE,
         effect_allele=rows["case"],
         other_allele=rows["control"],
-        std_error=implied.where(implied > 0, rows["std_error"]),
+        estimate=rows["estimate"].mask(moved, side * z * rows["std_error"]),
+        std_error=implied.where(~moved & (implied > 0), rows["std_error"]),
     )
 
 
