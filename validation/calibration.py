@@ -91,6 +91,13 @@ def report(results: list[Tested], bounds: dict[float, tuple[float, float]]) -> b
             row(f"`{column}`, {name}", f"{len(p):,}", *(f"{r:.2f}" for r in rates.values()))
             if column == "p_value":
                 held &= all(low <= rates[a] <= high for a, (low, high) in bounds.items())
+    for name in ("components", "joint") if any(not each.discrete for each in results) else ():
+        p = pd.concat([getattr(each, name)["p_value"] for each in results if not each.discrete])
+        row(
+            f"`p_value`, {name}, no discrete cells",
+            f"{len(p):,}",
+            *(f"{ratio(p, a):.2f}" for a in alphas),
+        )
 
     def rates(tested: Tested) -> list[float]:
         return [ratio(part["p_value"], 0.01) for part in (tested.components, tested.joint)]
@@ -156,7 +163,7 @@ TABLES: dict[str, Callable[[Iterable[int]], bool]] = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=TABLES)
-    parser.add_argument("--first", type=int, default=11_000, help="the first null's seed")
+    parser.add_argument("--first", type=int, default=12_000, help="the first null's seed")
     parser.add_argument("--nulls", type=int, default=100)
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.nulls)

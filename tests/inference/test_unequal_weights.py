@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import logit
 
@@ -43,7 +45,9 @@ def test_the_law_of_a_weighted_t_is_that_of_simulated_draws(share):
     g = np.repeat(weights, people)
     t = x @ g / np.sqrt((x - (x @ g / g.sum())[:, None]) ** 2 @ g**2)
     law, z = np.array([[shares, centres, [0.4, 0.4]]]), np.array([1.0, 2.0, 3.0])
-    below, above = t_quantiles(law, np.zeros(1, int), np.array([[people, weights]]), 0, z)[0, 0]
+    below, above = t_quantiles(law, np.zeros(1, int), np.array([[[people, weights]] * 2]), 0, z)[
+        0, 0
+    ]
     found = stats.norm.isf([np.mean(t < -below[:, None], 1), np.mean(t > above[:, None], 1)])
     np.testing.assert_allclose(found, [z, z], atol=0.12)
 
@@ -65,3 +69,17 @@ def test_an_interaction_of_four_small_heavy_tailed_cells_is_not_too_cautious():
     cells = traits.reshape(-1, 4, 30)
     welch = (cells.mean(axis=2) @ [1, -1, -1, 1]) ** 2 / (cells.var(axis=2, ddof=1).sum(1) / 30)
     assert 0.93 < stats.chi2.isf(rows.p_value, 1).mean() / welch.mean() < 1.07
+
+
+@settings(max_examples=15)
+@given(st.integers(3, 40), st.floats(0.2, 4), st.floats(1, 30), st.floats(0.02, 0.5))
+def test_any_small_cell_has_a_law_that_rises_far_out(light, heavy, ratio, share):
+    people = np.array([light, heavy])
+    weights = np.array([1, ratio]) / np.sqrt(people @ [1, ratio**2])
+    shares = np.array([share, 1 - share])
+    centres = np.array([1, -1]) * np.sqrt(0.9 * shares[::-1] / shares)
+    law, groups = np.array([[shares, centres, [0.1, 0.1]]]), np.array([[[people, weights]] * 2])
+    z = np.arange(1.0, 7)
+    t, roots = t_quantiles(law, np.zeros(1, int), groups, 0.25, z)[0]
+    assert (np.diff(t) > 0).all()
+    assert np.abs(roots - z).max() <= 0.5 + 1e-9

@@ -44,7 +44,7 @@ def binomial_deviates(means: CellMeans) -> Deviates:
     falling = 1e-4 * (len(_TILTS) / 2 - np.arange(len(_TILTS)))
     values, roots = np.minimum.accumulate([root + correction, root], axis=-1) + falling
     places = logit - np.log(means.odds_ratio)
-    return Deviates(places, values, roots, means.correlation, logits=True)
+    return Deviates(places, values, roots, np.sqrt(means.variance), means.correlation, logits=True)
 
 
 def _unit_variance(means: CellMeans, expected: Floats) -> Floats:

@@ -13,22 +13,26 @@ class Deviates:
 
     The knots (m, K, G) are at rising `places`, which are means, or with `logits` the logits of
     risks. `values` fall, and so do `roots`: the same deviates from the exponent of the tail alone,
-    without its leading factor. `correlation` (m, K, K) is that of the cells' deviates.
+    without its leading factor. `errors` (m, K) are in proportion to the standard errors that the
+    cells' sizes and pools predict, and `correlation` (m, K, K) is that of the cells' deviates.
     """
 
     places: Floats
     values: Floats
     roots: Floats
+    errors: Floats
     correlation: Floats
     logits: bool
 
     def take(self, analyses: Ints) -> "Deviates":
-        parts = ("places", "values", "roots", "correlation")
+        parts = ("places", "values", "roots", "errors", "correlation")
         return replace(self, **{name: getattr(self, name)[analyses] for name in parts})
 
-    def in_shares(self, shares: Floats) -> "Deviates":
-        """The deviates for a test in which each cell has one of these `shares` (m, K)."""
-        return replace(self, values=self.roots + shares[..., None] * (self.values - self.roots))
+    def for_testing(self, signs: Floats) -> "Deviates":
+        """Each cell keeps as much of its leading factor as it has leverage in `signs` (m, d, K)."""
+        basis = np.linalg.qr((signs * self.errors[:, None]).mT)[0]
+        leverage = (basis**2).sum(axis=2, keepdims=True)
+        return replace(self, values=self.roots + leverage * (self.values - self.roots))
 
     def at(self, place: Floats) -> tuple[Floats, Floats]:
         """z at a place for each cell (m, K), and its slope there."""

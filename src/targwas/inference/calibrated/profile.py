@@ -68,12 +68,14 @@ class Profile:
         """
         h, m = len(hypotheses), len(self.deviates.places)
         result, active = np.empty(h * m), np.arange(h * m)
-        everyone = self.deviates.take(active % m).in_shares(self._shares(hypotheses))
+        everyone = self.deviates.take(active % m).for_testing(hypotheses[active // m])
         place = everyone.centre()
         for steps in range(MAX_STEPS):
             deviates, signs, at = everyone.take(active), hypotheses[active // m], place[active]
             z, slope = deviates.at(at)
-            value, derivative = self._link(at)
+            value, derivative = (
+                _LINKS[self.scale](at) if deviates.logits else (at, np.ones(at.shape))
+            )
             gradient = signs * (derivative / slope)[:, None]
             towards = deviates.correlation @ gradient.mT
             estimate = (signs @ value[..., None] - gradient @ z[..., None])[..., 0]
@@ -87,17 +89,6 @@ class Profile:
             if not len(active):
                 break
         return result.reshape(h, m)
-
-    def _shares(self, hypotheses: Floats) -> Floats:
-        """(h m, K): each cell's leverage in each hypothesis, at the cells' own estimates."""
-        centre = self.deviates.centre()
-        errors = self._link(centre)[1] / self.deviates.at(centre)[1]
-        gradient = hypotheses[:, None] * errors[:, None]
-        basis = np.linalg.qr(gradient.reshape(-1, *gradient.shape[2:]).mT)[0]
-        return (basis**2).sum(axis=2)
-
-    def _link(self, place: Floats) -> tuple[Floats, Floats]:
-        return _LINKS[self.scale](place) if self.deviates.logits else (place, np.ones(place.shape))
 
 
 def _to_zero(estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:

@@ -22,6 +22,9 @@ NEGLIGIBLE = 0.25
 LIGHTEST = 0.62
 #: A tail in which t / z has come to this is heavy, and the ratio does not fall again.
 HEAVY = 1.25
+#: A cell may be more skewed than its pool, and look short of its mean for lack of a rare large
+#: value. On that side it counts as so much smaller, at a skewness of 1 and from one of 3.
+THINNED = (1.0, 0.75)
 
 
 def student_deviates(means: CellMeans, cells: Ints) -> Deviates:
@@ -40,7 +43,8 @@ def student_deviates(means: CellMeans, cells: Ints) -> Deviates:
     places = means.mean[..., None] - np.sqrt(variance)[..., None] * _falling(t)
     values = np.broadcast_to(_falling(np.stack([KNOTS, KNOTS])), places.shape)
     places *= means.unit[:, None, None]
-    return Deviates(places, values, _falling(roots), means.correlation, logits=False)
+    errors = pools.scale * np.sqrt(means.variance)
+    return Deviates(places, values, _falling(roots), errors, means.correlation, logits=False)
 
 
 def _lost(moments: Floats) -> Floats:
@@ -56,17 +60,17 @@ def _falling(sides: Floats) -> Floats:
 
 def _quantiles(residuals: Residuals, pools: Pools, moments: Floats) -> tuple[Floats, Floats]:
     """(2, m, K, knots) each: how far t and its root lie below and above 0 at each knot."""
+    skewness = np.stack([pools.skewness, -pools.skewness])
+    moments = moments / np.interp(skewness, (1, 3), THINNED)[..., None] ** np.arange(4)
     _, second, third, fourth = np.moveaxis(moments[..., None], -2, 0)
     z, lost = KNOTS, _lost(moments)[..., None]
-    gamma = pools.skewness[..., None] * third / second**1.5
+    gamma, df = skewness[..., None] * third / second**1.5, np.maximum(1 / lost - 1, 1)
     kappa = (pools.kurtosis[..., None] + 3) * fourth / second**2 - 3 * lost
     # Cornish–Fisher's expansion of a studentised mean (Hall 1992, section 2.6).
-    side, df = np.array([1, -1])[:, None, None, None], np.maximum(1 / lost - 1, 1)
     terms = 5 * gamma**2 * z * (4 * z**2 - 1) / 72, kappa * z * (3 - z**2) / 12
-    t = _normal_theory(df) / np.sqrt(1 + FLOOR * second) + sum(terms)
-    t = t + side * gamma * (2 * z**2 + 1) / 6
-    roots = side * gamma / 6 + z * (1 + kappa / 4 + 1 / (4 * df) - 13 * gamma**2 / 72)
-    doubtful = terms[0][..., -1] + np.abs(terms[1][..., -1]) > NEGLIGIBLE
+    t = _normal_theory(df) / np.sqrt(1 + FLOOR * second) + gamma * (2 * z**2 + 1) / 6 + sum(terms)
+    roots = gamma / 6 + z * (1 + kappa / 4 + 1 / (4 * df) - 13 * gamma**2 / 72)
+    doubtful = (terms[0][..., -1] + np.abs(terms[1][..., -1]) > NEGLIGIBLE).any(axis=0)
     if doubtful.any():
         from targwas.inference.calibrated.self_normalised import t_quantiles  # it loads numba
 
@@ -74,15 +78,11 @@ def _quantiles(residuals: Residuals, pools: Pools, moments: Floats) -> tuple[Flo
         laws = pool_laws(residuals, pools, analyses)
         row, cell = np.nonzero(doubtful[analyses])
         law = row * laws.shape[1] + pools.number[analyses[row], cell]
-        shares, weights = two_point_weights(moments[doubtful])
-        groups = np.stack(
-            [shares / weights / second[doubtful].T, weights * second[doubtful].T ** 0.5]
-        )
-        groups = np.ascontiguousarray(groups.transpose(2, 0, 1))
-        found = t_quantiles(laws.reshape(-1, *laws.shape[2:]), law, groups, FLOOR, KNOTS)
-        t[:, doubtful], roots[:, doubtful] = found.transpose(1, 2, 0, 3) * np.sqrt(
-            1 - lost[doubtful]
-        )
+        (shares, weights), unit = two_point_weights(moments[:, doubtful]), second[:, doubtful, 0]
+        groups = np.stack([shares / weights / unit, weights * np.sqrt(unit)]).transpose(3, 2, 0, 1)
+        found = t_quantiles(laws.reshape(-1, *laws.shape[2:]), law, groups.copy(), FLOOR, KNOTS)
+        unbiased = np.sqrt(1 - lost[:, doubtful])
+        t[:, doubtful], roots[:, doubtful] = found.transpose(1, 2, 0, 3) * unbiased
     # A heavy tail may end in a wall, as where a cell holds nothing but zeros. Where the wall stands
     # depends on the pool's mean, which is not the cell's under every null. So the tail goes on.
     ratio = np.maximum(t / KNOTS, LIGHTEST)
