@@ -119,6 +119,22 @@ def test_a_scan_with_an_exposure(kernels_only):
     assert_same_tables(compiled, readable)
 
 
+@pytest.mark.parametrize("levels", [2, 3])
+def test_a_later_link_that_the_variant_predicts_ends_early_unseen(kernels_only, levels):
+    """Enough people for the quadrature, 12 confounders, and a trait whose estimate leans on g."""
+    calls, outcomes, adjustment = simulate(5, 20_000, 3, 0.5, missing=0.01)
+    rng = np.random.default_rng(5)
+    confounders = np.hstack([adjustment.confounders, rng.normal(size=(20_000, 9))])
+    exposures = np.where(rng.random(20_000) < 0.2, calls[0], calls[2]).clip(max=levels - 1)[None]
+    bent = Outcome((confounders**2).sum(axis=1) + 0.02 * outcomes[0].values, False)
+    estimand = JointEstimand((interaction((0, 0), (1, 1)), interaction((1, 0), (2, levels - 1))))
+    arguments = [calls[:2]], [bent], [estimand], Adjustment(confounders, adjustment.covariates)
+    assert_same_tables(
+        kernels_only(analyse_variants, *arguments, glm_settings(), exposures=exposures),
+        analyse_variants(*arguments, glm_settings(compiled=False), exposures=exposures),
+    )
+
+
 def test_rare_and_absent_genotypes(kernels_only):
     calls, outcomes, adjustment = simulate(4, 3000, 4)
     calls[:2] = np.minimum(calls[:2], 1)

@@ -63,8 +63,8 @@ class Patterns:
 @dataclass(frozen=True)
 class CellSums:
     """With w = min(1/g, cap), in each cell: Σw … Σw⁴ and the people capped (m, K, 5), Σwx and Σx
-    (m, K, p); and over all cells, the lower triangle of Σxxᵀ (m, p, p). The last two are left at 0
-    for binary traits, whose fits weigh them anew.
+    (m, K, p); and over all cells, the lower triangle of Σxxᵀ (m, p, p). The last three have no
+    columns for binary traits, whose fits weigh them anew.
     """
 
     moments: Floats
@@ -78,7 +78,7 @@ def cell_sums(
 ) -> CellSums:
     distinct, place = patterns.distinct(pairs)
     pairs, caps = pairs.take(distinct), caps[distinct]
-    pattern, (m, k), p = patterns.first[pairs.traits], caps.shape, x.shape[1]
+    pattern, (m, k), p = patterns.first[pairs.traits], caps.shape, 0 if binary else x.shape[1]
 
     def run(some: Pairs, x: Floats, inverse: Floats, caps: Floats) -> list[Floats]:
         sums = [np.zeros((len(caps), *shape)) for shape in ((k, 5), (k, p), (k, p), (p, p))]

@@ -14,7 +14,7 @@ from targwas.scan.kernels.propensity import (
     divide_by_propensity,
     multinomial_sums,
 )
-from targwas.scan.newton import LEFT_OVER, maximise, symmetric
+from targwas.scan.newton import LEFT_OVER, maximise, solve, symmetric
 from targwas.scan.quadrature import Quadrature
 from targwas.scan.tiles import Columns, Scratch, empty_columns
 
@@ -24,6 +24,8 @@ SUBSAMPLE = 16
 ABSENT = 1e-12
 #: A step with the quadrature's information leaves about this share of its χ².
 CONTRACTION = 2e-4
+#: The same in a later link, whose information on the earlier treatments is a first-order one.
+ROUGH_CONTRACTION = 2e-3
 
 _UNWEIGHTED = np.empty((0, TILE), np.float32)
 _NO_INDICATORS = np.empty((0, 3), int)
@@ -49,8 +51,12 @@ class LinkDesign:
 
     x: Floats
     indicators: Ints
-    classes: int
+    levels: tuple[int, ...]
     quadrature: Quadrature | None
+
+    @property
+    def classes(self) -> int:
+        return self.levels[-1]
 
     @classmethod
     def of(cls, confounders: Floats, complete: Mask, levels: tuple[int, ...]) -> "LinkDesign":
@@ -62,7 +68,7 @@ class LinkDesign:
         x[:, 0].flat[: len(complete)] = complete
         x[:, 1 : 1 + columns.rank] = columns.x[:, : columns.rank]
         quadrature = Quadrature.of(x, confounders, complete)
-        return cls(x, np.array(indicators, int).reshape(-1, 3), levels[-1], quadrature)
+        return cls(x, np.array(indicators, int).reshape(-1, 3), levels, quadrature)
 
 
 def fit_weights(
@@ -99,18 +105,23 @@ def _fit_link(
 ) -> tuple[Floats, Mask]:
     """Coefficients (sets, classes − 1, p), and whether they are sound. Fills `own` with 1/g."""
     x, (m, others, width) = design.x, (len(sets), design.classes - 1, design.x.shape[1])
-    sums = np.zeros((m, design.classes, width))
-    class_sums(x, labels[link], sets, sums)
-    sums[..., design.indicators[:, 0]] = 0
+    by_history = np.zeros((m, prod(design.levels), width))
+    class_sums(x, labels[: link + 1], np.array(design.levels), sets, by_history)
+    by_history = by_history.reshape(m, -1, design.classes, width)
+    by_history[..., design.indicators[:, 0]] = 0
+    sums = by_history.sum(axis=1)
     people, start = sums[..., 0].sum(axis=1), discriminant(sums[..., 0], sums[..., 1:])
     start, information = start.reshape(m, -1), np.zeros((m, others * width, others * width))
     strides = np.full(m, np.clip(len(x) // SUBSAMPLE, 1, SUBSAMPLE))
     if design.quadrature and others:
         found, information = _fit_quadrature(design.quadrature, sums, start)
         solved = np.isfinite(found).all(axis=1)
-        start[solved] = found[solved]
-        if not link:  # the quadrature knows nothing of the earlier treatments
-            strides[solved] = SCORE_ONLY
+        if link:  # the quadrature knows nothing of the earlier treatments
+            step, information[solved] = _add_earlier(
+                design, by_history[solved], information[solved]
+            )
+            found[solved] += step
+        start[solved], strides[solved] = found[solved], SCORE_ONLY
     visited, overflows = np.full(start.shape, np.nan), np.zeros(m)
 
     def run(some: Ints, at: Floats, stride: Ints) -> tuple[Floats, Floats]:
@@ -124,7 +135,7 @@ def _fit_link(
     def evaluate(some: Ints, at: Floats, exact: Mask) -> tuple[Floats, Floats]:
         return run(some, at, np.where(exact, 1, strides[some]))
 
-    first = np.where(strides == SCORE_ONLY, CONTRACTION, 1.0)
+    first = np.where(strides == SCORE_ONLY, ROUGH_CONTRACTION if link else CONTRACTION, 1.0)
     coefficients = maximise(evaluate, start, forecast=first) if others else start
     sound = np.isfinite(coefficients).all(axis=1)
     coefficients[~sound] = 0
@@ -153,6 +164,30 @@ def _fit_quadrature(quadrature: Quadrature, sums: Floats, start: Floats) -> tupl
         return observed[some].reshape(at.shape) + people[some, None] * score, information[some]
 
     return maximise(evaluate, start, forecast=np.ones(len(start)), most=12), information
+
+
+def _add_earlier(design: LinkDesign, by_history: Floats, base: Floats) -> tuple[Floats, Floats]:
+    """Newton's step from the fit that lacks the earlier treatments, and the information with them.
+
+    Each indicator z is split into its regression on the orthonormal columns, whose score is 0
+    already, and a rest that is taken as unrelated to g.
+    """
+    (m, _, classes, width), places = by_history.shape, design.indicators[:, 0]
+    histories = np.array(list(np.ndindex(design.levels[:-1])))
+    z = (histories[:, design.indicators[:, 1]] == design.indicators[:, 2]).T.astype(float)
+    counts, sums = by_history[..., 0], by_history.sum(axis=2)
+    people = np.maximum(counts.sum(axis=(1, 2)), 1)[:, None, None]
+    slopes = z @ sums / people
+    score, rest = np.zeros((m, classes - 1, width)), np.zeros((m, width, width))
+    score[..., places] = (z @ counts - slopes @ by_history.sum(axis=1).mT).mT[:, 1:]
+    rest[:, places[:, None], places] = (z * sums[:, None, :, 0]) @ z.T / people - slopes @ slopes.mT
+    spanned = np.tile(np.eye(width), (m, 1, 1))
+    spanned[:, places] = slopes
+    blocks = base.reshape(m, classes - 1, width, classes - 1, width).swapaxes(2, 3)
+    spanned, rest = spanned[:, None, None], rest[:, None, None]
+    blocks = spanned @ blocks @ spanned.mT + blocks[..., :1, :1] * rest
+    information = blocks.swapaxes(2, 3).reshape(base.shape)
+    return solve(information, score.reshape(*base.shape[:2], 1))[..., 0], information
 
 
 def _one_pass(

@@ -16,8 +16,9 @@ from targwas.scan.kernels.lanes import TILE
 from targwas.scan.tiles import aligned_zeros
 
 TILES = 8
-#: Moments are matched to the fourth degree in this many leading confounders.
-LEADING = 6
+#: Moments are matched to the fourth degree in the leading confounders. Those that follow seldom
+#: predict much, and are matched in their products with each other and with two leading ones.
+LEADING, FOLLOWING = 6, 18
 
 
 @dataclass(frozen=True)
@@ -33,21 +34,24 @@ class Quadrature:
         people = np.flatnonzero(complete)
         if len(people) < 4 * TILES * TILE:
             return None
-        leading = confounders[people, :LEADING].astype(float)
-        leading -= leading.mean(axis=0)
+        values = confounders[people, : LEADING + FOLLOWING].astype(float)
+        values -= values.mean(axis=0)
         # A fit is not a polynomial far out, so outliers must not rule the moments.
-        leading = np.clip(leading / np.maximum(leading.std(axis=0), 1e-300), -5, 5)
+        values = np.clip(values / np.maximum(values.std(axis=0), 1e-300), -5, 5)
         chosen = np.sort(np.random.default_rng(0).choice(len(people), TILES * TILE, replace=False))
         columns = x[people[chosen] // TILE, :, people[chosen] % TILE]
 
-        pairs = list(combinations_with_replacement(range(1 + leading.shape[1]), 2))
-        moments = np.zeros((len(pairs), len(pairs)))
-        for first in range(0, len(leading), 1 << 14):
-            block = _products(leading[first : first + (1 << 14)], pairs)
-            moments += block @ block.T / len(leading)
-        fours = combinations_with_replacement(range(1 + leading.shape[1]), 4)
-        left, right = np.array([(pairs.index(f[:2]), pairs.index(f[2:])) for f in fours]).T
-        products = _products(leading[chosen], pairs)
+        factors = range(1 + min(values.shape[1], LEADING))
+        pairs = list(combinations_with_replacement(factors, 2))
+        size = len(pairs) + values[:, LEADING:].shape[1]
+        moments = np.zeros((size, size))
+        for first in range(0, len(values), 1 << 14):
+            block = _products(values[first : first + (1 << 14)], pairs)
+            moments += block @ block.T / len(values)
+        fours = combinations_with_replacement(factors, 4)
+        matched = [(pairs.index(f[:2]), pairs.index(f[2:])) for f in fours]
+        matched += [(j, k) for k in range(len(pairs), size) for j in range(k + 1)]
+        (left, right), products = np.array(matched).T, _products(values[chosen], pairs)
         terms = np.vstack([products[left] * products[right], columns.T])
         means = np.r_[moments[left, right], x.sum(axis=2).sum(axis=0, dtype=float) / len(people)]
         squares = terms @ terms.T
@@ -61,7 +65,7 @@ class Quadrature:
 
 
 def _products(values: Floats, pairs: list[tuple[int, int]]) -> Floats:
-    """(pairs, n): the products of two of 1 and the columns."""
+    """(·, n): the products of two of 1 and the leading columns, and then the other columns."""
     rows = np.vstack([np.ones(len(values)), values.T])
     left, right = np.array(pairs).T
-    return rows[left] * rows[right]
+    return np.vstack([rows[left] * rows[right], rows[1 + LEADING :]])

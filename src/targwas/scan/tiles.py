@@ -47,8 +47,9 @@ class Scratch:
 
 
 def empty_columns(tiles: int, width: int) -> Floats:
-    """Zeros (tiles, p, TILE), p being `width` rounded up to a multiple of four."""
-    return aligned_zeros(tiles, max(4, -(-width // 4) * 4), TILE)
+    """Zeros (tiles, p, TILE), p being `width` rounded up to fours, unless just one is left over."""
+    one_over = width > 8 and width % 4 == 1
+    return aligned_zeros(tiles, width if one_over else max(4, -(-width // 4) * 4), TILE)
 
 
 @dataclass(frozen=True)

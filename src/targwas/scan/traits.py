@@ -86,7 +86,7 @@ def prepare_traits(
     start, curvature = np.zeros((count, 1 + width)), None
     if binary:
         by_class = np.zeros((count, 2, width))
-        class_sums(columns.x, status, alone.traits, by_class)
+        class_sums(columns.x, status[None], np.array([2]), alone.traits, by_class)
         start = discriminant(np.hstack([counts - cases, cases]), by_class)[:, 0]
     if binary and many_variants:  # a better start pays only if it serves many fits
         start, information = fit_logistic(alone, columns.x, counts, cases, start)

@@ -7,6 +7,7 @@ import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints
 from targwas.scan.kernels.lanes import (
+    ONE,
     TILE,
     ZERO,
     analysed_cells,
@@ -17,9 +18,10 @@ from targwas.scan.kernels.lanes import (
     project,
     scratch_rows,
 )
+from targwas.scan.kernels.rows import WIDTH, add_eight, lay_out, room_for, sum_by_cell
 
 #: Past this share of missing calls in a tile, summing the others is quicker than taking them away.
-FEW_UNCALLED = 0.03
+FEW_UNCALLED = 0.1
 
 
 @kernel
@@ -65,16 +67,15 @@ def design_sums(
     """
     code, weights = scratch_rows(1)[0], scratch_rows(1)[0]
     scratch, uncalled = scratch_rows(1)[0], np.empty(TILE, np.uint8)
-    of_trait = np.empty(squares.shape[1:])
+    of_trait, (rows, totals) = np.empty(squares.shape[1:]), room_for(x.shape[1], sums.shape[1])
+    theirs = np.zeros((x.shape[1], len(rows) * WIDTH), np.float32)
     for t in range(len(x)):
+        lay_out(x[t], rows)
         summed = -1
         for u in range(len(sets)):
             cell, state = cells[sets[u], t], status[traits[u], t]
             analysed_cells(cell, state, code)
-            for a in range(sums.shape[1]):
-                for i in range(TILE):
-                    weights[i] = indicator(code[i] == np.float32(a))
-                project(x[t], weights, x.shape[1], sums[u, a])
+            sum_by_cell(x[t], rows, code, code[:0], totals, sums[u])
             people = count = np.int16(0)
             for i in range(TILE):
                 uncalled[i] = (cell[i] < 0) & (state[i] >= 0)
@@ -91,23 +92,28 @@ def design_sums(
                 of_trait[:] = 0
                 gram(x[t], weights, scratch, of_trait)
                 summed = traits[u]
-            _add_without(of_trait, x[t], uncalled, squares[u])
+            if count:
+                _add_products(rows, uncalled, theirs)
+            total = squares[u]
+            for j in range(len(total)):
+                for k in range(min((j // WIDTH + 1) * WIDTH, len(total))):
+                    total[j, k] += of_trait[j, k] - theirs[j, k]
+                    theirs[j, k] = 0
 
 
 @kernel
-def _add_without(whole: Floats, x: Floats, left_out: Ints, total: Floats) -> None:
-    """total += whole − Σxxᵀ over the people `left_out`, in its lower triangle."""
-    for j in range(len(x)):
-        for k in range(j + 1):
-            total[j, k] += whole[j, k]
-    eights = left_out.view(np.uint64)
+def _add_products(rows: Floats, chosen: Ints, total: Floats) -> None:
+    """total += Σxxᵀ over the people `chosen`, in at least its lower triangle."""
+    eights, stride = chosen.view(np.uint64), total.shape[1]
     for eight in range(len(eights)):
         if eights[eight]:
             for i in range(8 * eight, 8 * eight + 8):
-                if left_out[i]:
-                    for j in range(len(x)):
-                        for k in range(j + 1):
-                            total[j, k] -= x[j, i] * x[k, i]
+                if chosen[i]:
+                    for j in range(len(total)):
+                        value = rows[j // WIDTH, i * WIDTH + j % WIDTH]
+                        for block in range(j // WIDTH + 1):
+                            start = (block * TILE + i) * WIDTH
+                            add_eight(total, j * stride + block * WIDTH, rows, start, value)
 
 
 @kernel
@@ -123,27 +129,46 @@ def weight_sums(
     sums: Floats,
 ) -> None:
     """With w = min(1/g, cap), in each cell: Σw … Σw⁴ and the people capped (m, K, 5), and Σwx."""
-    code, weights = scratch_rows(1)[0], scratch_rows(1)[0]
+    code, spare = scratch_rows(1)[0], scratch_rows(1)[0]
+    rows, totals = room_for(x.shape[1], caps.shape[1])
     for t in range(len(x)):
+        lay_out(x[t], rows)
         for u in range(len(sets)):
             analysed_cells(cells[sets[u], t], status[traits[u], t], code)
             own = inverse[sets[u], t]
             prefetch_next(own)
+            weights = _capped(own, code, caps[u], spare, moments[u, :, 4])
             for a in range(caps.shape[1]):
-                cell, cap = np.float32(a), np.float32(caps[u, a])
-                first = second = third = fourth = capped = ZERO
+                cell, first, second, third, fourth = np.float32(a), ZERO, ZERO, ZERO, ZERO
                 for i in range(TILE):
-                    w = indicator(code[i] == cell) * min(own[i], cap)
-                    weights[i] = w
-                    capped += indicator(w >= cap)
+                    w = weights[i]
+                    w = w if code[i] == cell else ZERO
                     first += w
                     second += w * w
-                    third += w * w * w
+                    third += (w * w) * w
                     fourth += (w * w) * (w * w)
-                total = moments[u, a]
-                total[0] += first
-                total[1] += second
-                total[2] += third
-                total[3] += fourth
-                total[4] += capped
-                project(x[t], weights, x.shape[1], sums[u, a])
+                for j, value in enumerate((first, second, third, fourth)):
+                    moments[u, a, j] += value
+            if sums.shape[2]:
+                sum_by_cell(x[t], rows, code, weights, totals, sums[u])
+
+
+@kernel
+def _capped(own: Floats, code: Floats, caps: Floats, spare: Floats, counts: Floats) -> Floats:
+    """The weights within their cells' caps. Adds the people capped to each cell's count."""
+    lowest, under = np.float32(caps.min()), ZERO
+    for i in range(TILE):
+        under += ONE if own[i] < lowest else ZERO
+    if under == TILE:
+        return own
+    for i in range(TILE):
+        spare[i] = ZERO
+    for a in range(len(caps)):
+        cell, cap, capped = np.float32(a), np.float32(caps[a]), ZERO
+        for i in range(TILE):
+            w = min(own[i], cap)
+            w = w if code[i] == cell else ZERO
+            spare[i] += w
+            capped += ONE if w >= cap else ZERO
+        counts[a] += capped
+    return spare

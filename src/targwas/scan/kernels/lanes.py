@@ -2,7 +2,8 @@
 
 A tile is small enough to stay in the CPU's nearest caches. Its arithmetic is float32, eight or
 sixteen people an instruction, and its sums are added to float64 totals, so that rounding does not
-grow with the cohort. Columns come in multiples of four, to load each person's value once for four.
+grow with the cohort. Columns come in fours, to load each person's value once for four; one may be
+left over.
 """
 
 from typing import Any
@@ -31,10 +32,10 @@ def scratch_rows(count: int) -> Floats:
     return spare[start : start + count * TILE].reshape(count, TILE)
 
 
-_intrinsic: Any = intrinsic
+machine_code: Any = intrinsic
 
 
-@_intrinsic
+@machine_code
 def prefetch_next(_: Any, tile: Any) -> Any:
     """Ask the CPU for the tile after this one in memory. Past an array's end that does no harm.
 
@@ -76,12 +77,17 @@ def exp(x: np.float32) -> np.float32:
 @kernel
 def combine(x: Floats, coefficients: Floats, out: Floats) -> None:
     """out = coefficients · x, for columns x (p, TILE)."""
-    for j in range(0, len(x), 4):
+    for j in range(0, len(x) - 3, 4):
         a, b = np.float32(coefficients[j]), np.float32(coefficients[j + 1])
         c, d = np.float32(coefficients[j + 2]), np.float32(coefficients[j + 3])
         if j == 0:
             for i in range(TILE):
                 out[i] = a * x[0, i] + b * x[1, i] + c * x[2, i] + d * x[3, i]
+        elif j == len(x) - 5:
+            e = np.float32(coefficients[j + 4])
+            for i in range(TILE):
+                four = a * x[j, i] + b * x[j + 1, i] + c * x[j + 2, i] + d * x[j + 3, i]
+                out[i] += four + e * x[j + 4, i]
         else:
             for i in range(TILE):
                 out[i] += a * x[j, i] + b * x[j + 1, i] + c * x[j + 2, i] + d * x[j + 3, i]
@@ -90,18 +96,60 @@ def combine(x: Floats, coefficients: Floats, out: Floats) -> None:
 @kernel
 def project(x: Floats, vector: Floats, columns: int, total: Floats) -> None:
     """total += x · vector, for at least the first `columns` columns."""
-    for j in range(0, columns, 4):
-        a = b = c = d = ZERO
-        for i in range(TILE):
-            value = vector[i]
-            a += value * x[j, i]
-            b += value * x[j + 1, i]
-            c += value * x[j + 2, i]
-            d += value * x[j + 3, i]
+    for j in range(0, min(columns, len(x) - 3), 4):
+        a = b = c = d = e = ZERO
+        if j == len(x) - 5 and columns == len(x):
+            for i in range(TILE):
+                value = vector[i]
+                a += value * x[j, i]
+                b += value * x[j + 1, i]
+                c += value * x[j + 2, i]
+                d += value * x[j + 3, i]
+                e += value * x[j + 4, i]
+            total[j + 4] += e
+        else:
+            for i in range(TILE):
+                value = vector[i]
+                a += value * x[j, i]
+                b += value * x[j + 1, i]
+                c += value * x[j + 2, i]
+                d += value * x[j + 3, i]
         total[j] += a
         total[j + 1] += b
         total[j + 2] += c
         total[j + 3] += d
+
+
+@kernel
+def combine_two(x: Floats, coefficients: Floats, first: Floats, second: Floats) -> None:
+    """`combine` for two rows of coefficients, with one reading of columns that come in fours."""
+    for j in range(0, len(x), 4):
+        a, b = np.float32(coefficients[0, j]), np.float32(coefficients[0, j + 1])
+        c, d = np.float32(coefficients[0, j + 2]), np.float32(coefficients[0, j + 3])
+        e, f = np.float32(coefficients[1, j]), np.float32(coefficients[1, j + 1])
+        g, h = np.float32(coefficients[1, j + 2]), np.float32(coefficients[1, j + 3])
+        if j == 0:
+            for i in range(TILE):
+                p, q, r, s = x[0, i], x[1, i], x[2, i], x[3, i]
+                first[i], second[i] = a * p + b * q + c * r + d * s, e * p + f * q + g * r + h * s
+        else:
+            for i in range(TILE):
+                p, q, r, s = x[j, i], x[j + 1, i], x[j + 2, i], x[j + 3, i]
+                first[i] += a * p + b * q + c * r + d * s
+                second[i] += e * p + f * q + g * r + h * s
+
+
+@kernel
+def project_two(x: Floats, first: Floats, second: Floats, total: Floats) -> None:
+    """`project` for two vectors, with one reading of columns that come in fours."""
+    for j in range(0, len(x), 4):
+        a = b = c = d = e = f = g = h = ZERO
+        for i in range(TILE):
+            p, q, r, s, u, v = x[j, i], x[j + 1, i], x[j + 2, i], x[j + 3, i], first[i], second[i]
+            a, b, c, d = a + u * p, b + u * q, c + u * r, d + u * s
+            e, f, g, h = e + v * p, f + v * q, g + v * r, h + v * s
+        for k, value in enumerate((a, b, c, d, e, f, g, h)):
+            total[k // 4, j + k % 4] += value
 
 
 @kernel
@@ -131,14 +179,11 @@ def add_by_cell(code: Floats, table: Floats, out: Floats) -> None:
 
 
 @kernel
-def keep_cell(code: Floats, a: int, values: Floats, out: Floats) -> np.float32:
-    """out = values in cell a, and 0 elsewhere. Returns its sum."""
+def sum_in_cell(code: Floats, a: int, values: Floats) -> np.float32:
     cell, total = np.float32(a), ZERO
     for i in range(TILE):
         value = values[i]
-        value = value if code[i] == cell else ZERO
-        out[i] = value
-        total += value
+        total += value if code[i] == cell else ZERO
     return total
 
 

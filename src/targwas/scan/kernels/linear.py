@@ -15,11 +15,11 @@ from targwas.scan.kernels.lanes import (
     add_by_cell,
     analysed_cells,
     combine,
-    indicator,
     kernel,
     prefetch_next,
     project,
     scratch_rows,
+    sum_in_cell,
 )
 
 
@@ -40,11 +40,7 @@ def response_sums(
                 kept[i] = value if cell[i] >= 0 else ZERO
             project(x[t], kept, x.shape[1], sums[u, k:])
             for a in range(k):
-                total = ZERO
-                for i in range(TILE):
-                    value = kept[i]
-                    total += value if code[i] == np.float32(a) else ZERO
-                sums[u, a] += total
+                sums[u, a] += sum_in_cell(code, a, kept)
 
 
 @kernel
@@ -68,13 +64,15 @@ def residual_sums(
             combine(x[t], coefficients[u, caps.shape[1] :], linear)
             own, values = inverse[sets[u], t], y[traits[u], t]
             prefetch_next(own)
+            for i in range(TILE):
+                linear[i] = values[i] - linear[i]
             for a in range(caps.shape[1]):
                 cell, cap = np.float32(a), np.float32(caps[u, a])
                 intercept = np.float32(coefficients[u, a])
                 first = cross = second = square = cube = fourth = ZERO
                 for i in range(TILE):
-                    r = indicator(code[i] == cell) * (values[i] - linear[i] - intercept)
-                    w = min(own[i], cap)
+                    r, w = linear[i] - intercept, min(own[i], cap)
+                    r = r if code[i] == cell else ZERO
                     first += w * r
                     cross += (w * r) * w
                     second += (w * r) * (w * r)

@@ -16,13 +16,14 @@ from targwas.scan.kernels.lanes import (
     exp,
     gram,
     indicator,
-    keep_cell,
     kernel,
     prefetch_next,
     project,
     risks,
     scratch_rows,
+    sum_in_cell,
 )
+from targwas.scan.kernels.rows import lay_out, room_for, sum_by_cell
 
 
 @kernel
@@ -45,7 +46,9 @@ def logistic_sums(
     k = totals.shape[1]
     code, residual = scratch_rows(1)[0], scratch_rows(1)[0]
     variance, scratch = scratch_rows(1)[0], scratch_rows(1)[0]
+    rows, room = room_for(x.shape[1], k)
     for t in range(len(x)):
+        lay_out(x[t], rows)
         for u in range(len(sets)):
             state = status[traits[u], t]
             analysed_cells(cells[sets[u], t], state, code)
@@ -60,9 +63,9 @@ def logistic_sums(
             if exact[u]:
                 gram(x[t], variance, scratch, squares[u])
             for a in range(k):
-                score[u, a] += keep_cell(code, a, residual, scratch)
-                totals[u, a] += keep_cell(code, a, variance, scratch)
-                project(x[t], scratch, x.shape[1], sums[u, a])
+                score[u, a] += sum_in_cell(code, a, residual)
+                totals[u, a] += sum_in_cell(code, a, variance)
+            sum_by_cell(x[t], rows, code, variance, room, sums[u])
 
 
 @kernel

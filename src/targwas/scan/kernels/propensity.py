@@ -11,14 +11,17 @@ from targwas.scan.kernels.lanes import (
     TILE,
     ZERO,
     combine,
+    combine_two,
     exp,
     gram,
     indicator,
     kernel,
     prefetch_next,
     project,
+    project_two,
     scratch_rows,
 )
+from targwas.scan.kernels.rows import lay_out, room_for, sum_by_cell
 
 #: `exp` clips at e⁸⁰, so a total of odds beyond this may be wrong.
 CLIPPED = np.float32(1e34)
@@ -27,17 +30,21 @@ SCORE_ONLY, WEIGHTS_ONLY = 0, -1
 
 
 @kernel
-def class_sums(x: Floats, labels: Codes, sets: Ints, sums: Floats) -> None:
-    """sums (m, classes, p) += the columns' sums over each class."""
-    member = scratch_rows(1)[0]
+def class_sums(x: Floats, labels: Codes, levels: Ints, sets: Ints, sums: Floats) -> None:
+    """sums (m, cells, p) += the columns in each cell of the `labels` (·, sets, tiles, TILE).
+
+    Whoever lacks one label lacks them all.
+    """
+    code, (rows, totals) = scratch_rows(1)[0], room_for(x.shape[1], sums.shape[1])
     for t in range(len(x)):
+        lay_out(x[t], rows)
         for u in range(len(sets)):
-            label = labels[sets[u], t]
-            prefetch_next(label)
-            for c in range(sums.shape[1]):
+            for k in range(len(levels)):
+                label, size = labels[k, sets[u], t], np.float32(levels[k])
+                prefetch_next(label)
                 for i in range(TILE):
-                    member[i] = indicator(label[i] == np.int8(c))
-                project(x[t], member, x.shape[1], sums[u, c])
+                    code[i] = max(code[i] * size + np.float32(label[i]), -ONE) if k else label[i]
+            sum_by_cell(x[t], rows, code, code[:0], totals, sums[u])
 
 
 @kernel
@@ -65,7 +72,7 @@ def multinomial_sums(
     """
     others = coefficients.shape[1]
     rows, spare = scratch_rows(others), scratch_rows(2)
-    first, second = spare[0], spare[1]
+    first, second, paired = spare[0], spare[1], others == 2 and x.shape[1] % 4 == 0
     for t in range(len(x)):
         tile = x[t]
         for u in range(len(sets)):
@@ -78,7 +85,9 @@ def multinomial_sums(
                 codes = earlier[indicators[k, 1], s, t]
                 for i in range(TILE):
                     column[i] = indicator(codes[i] == level)
-            for c in range(others):
+            if paired:
+                combine_two(tile, coefficients[u], rows[0], rows[1])
+            for c in range(0 if paired else others):
                 combine(tile, coefficients[u, c], rows[c])
             if others == 2:
                 counts[u, 1] += _three_classes(rows[0], rows[1], label, own[s, t])
@@ -92,12 +101,14 @@ def multinomial_sums(
                 counts[u, 0] += _add_information(
                     tile, weights[t : t + 1], rows, label, first, second, information[u]
                 )
-            for c in range(others):
+            for c in range(others if len(weights) else 0):
                 row = rows[c]
-                if len(weights):
-                    for i in range(TILE):
-                        row[i] *= weights[t, i]
-                project(tile, row, len(tile), score[u, c])
+                for i in range(TILE):
+                    row[i] *= weights[t, i]
+            if paired:
+                project_two(tile, rows[0], rows[1], score[u])
+            for c in range(0 if paired else others):
+                project(tile, rows[c], len(tile), score[u, c])
 
 
 @kernel
