@@ -1,7 +1,7 @@
 """The `glm` scan beside plink2 in the designs that people run, and weighted beside unweighted.
 
-Calls are complete and nobody lacks a trait: plink2's best case. As in `gwas`, a time is the
-difference between a long and a short file, over the variants added.
+Nobody lacks a trait and, but for one row, calls are complete: plink2's best case. As in `gwas`, a
+time is the difference between a long and a short file, over the variants added.
 """
 
 import shutil
@@ -16,7 +16,7 @@ import yaml
 from scipy.special import expit
 
 from benchmarks.measure import Comparison, measure, plink2_version
-from targwas.demo.genotypes import draw_genotypes, draw_panel, draw_people
+from targwas.demo.genotypes import draw_genotypes, draw_panel, draw_people, drop_calls
 from targwas.demo.plink import write_plink
 
 PEOPLE, DISTINCT, SHORT = 200_000, 200, 40
@@ -34,6 +34,10 @@ class Design:
     variants: tuple[int, int]
     target: float
     study: dict[str, object] = field(default_factory=dict)
+    missing: float = 0.0
+
+    def stem(self, variants: int) -> str:
+        return f"{variants}{'-gaps' * bool(self.missing)}"
 
 
 DESIGNS = (
@@ -46,8 +50,9 @@ DESIGNS = (
         0.5,
         {"extra_treatments": ["exposed"], "estimands": [{"type": "AIE"}]},
     ),
-    Design("20 PCs, age, sex and 23 centres", "measure", MANY, (1000, 3000), 0.25),
-    Design("The same, binary", "disease", MANY, (1000, 120), 0.2),
+    Design("20 PCs, age, sex and 23 centres", "measure", MANY, (2000, 1000), 0.25),
+    Design("The same, 1% of calls missing", "measure", MANY, (2000, 200), 0.25, missing=0.01),
+    Design("The same, binary, complete calls", "disease", MANY, (600, 120), 0.2),
 )
 WEIGHTED = Design("`missing_outcomes: weight`, a tenth measured", "imaged", FEW, (3000, 0), 2)
 
@@ -71,11 +76,13 @@ def _write_inputs(folder: Path, people: int) -> None:
     cohort = draw_people(people, rng, shares=(0.5, 0.3, 0.2), related=0.0)
     panel = draw_panel([DISTINCT], rng, fst=(0.03, 0.05, 0.08), maf=(0.05, 0.5))
     blocks = np.split(np.vstack(list(draw_genotypes(cohort, panel, rng))), DISTINCT // SHORT)
-    for count in {SHORT, *(count for design in DESIGNS for count in design.variants)}:
+    files = {d.stem(n): (n, d.missing) for d in DESIGNS for n in (SHORT, *d.variants)}
+    for stem, (count, missing) in files.items():
         variants = panel.variants.iloc[np.arange(count) % DISTINCT].reset_index(drop=True)
         variants["id"] = [f"v{j}" for j in range(count)]
         variants["position"] = 50_000 * (1 + np.arange(count))
-        write_plink(folder / str(count), ids, variants, islice(cycle(blocks), count // SHORT))
+        own = [drop_calls(block.copy(), missing, rng) for block in blocks] if missing else blocks
+        write_plink(folder / stem, ids, variants, islice(cycle(own), count // SHORT))
     pcs = rng.normal(size=(people, 20))
     pcs[:, :2] = 0.1 * pcs[:, :2] + cohort.admixture[:, :2] / cohort.admixture[:, :2].std(axis=0)
     table = pd.DataFrame(pcs.round(4), columns=MANY[:20]).assign(FID=ids, IID=ids)
@@ -102,7 +109,7 @@ def _ours(folder: Path, design: Design, missing_outcomes: str = "drop") -> float
     def seconds(variants: int) -> float:
         others = [name for name in design.columns if not name.startswith("PC")]
         config = {
-            "genotypes": {"plink": f"{variants}.bed"},
+            "genotypes": {"plink": f"{design.stem(variants)}.bed"},
             "traits": {"file": "traits.tsv", "outcomes": [design.trait]},
             "pca": {"file": "pcs.tsv", "components": len(design.columns) - len(others)},
             "study": {"type": "gwas", "outcome_extra_covariates": others, **design.study},
@@ -132,7 +139,8 @@ def _plink2(folder: Path, design: Design) -> float:
     def seconds(variants: int) -> float:
         return measure(
             [
-                *("plink2", "--threads", 1, "--memory", 6000, "--bfile", folder / str(variants)),
+                *("plink2", "--threads", 1, "--memory", 6000, "--bfile"),
+                folder / design.stem(variants),
                 *("--pheno", folder / "traits.tsv", "--pheno-name", design.trait, "--1"),
                 *("--covar", folder / "all.tsv", "--covar-name", *columns),
                 *("--covar-variance-standardize", "--out", folder / "plink2"),

@@ -57,10 +57,10 @@ def cost_of(size: Size, load: Workload) -> AnalysisCost:
         each += choosing * size.estimands * (0.1 + (7 + 0.035 * size.neighbours) * load.rows)
         shared += WINDOW_READS * size.neighbours * (load.reading + 0.003) * load.rows
     if compiled:
-        continuous, binary = (0.0012, 0.013) if size.scan else (0.008, 0.025)
+        continuous, binary = (0.0012, 0.009) if size.scan else (0.008, 0.025)
         fit = (continuous + (binary - continuous) * size.binary) * size.cells / 3 * load.volume
         each += (0.0002 if size.scan else 0.001) + fit * (1 + len(compiled)) / 2
-        shared += 0.0002 + 0.003 * size.cells * load.volume
+        shared += 0.0002 + 0.0018 * size.cells * load.volume**0.75 * load.rows**0.25
     if not size.scan:
         return AnalysisCost(setup + shared, each, _memory_mb(size, load))
     reading = load.reading * load.rows
