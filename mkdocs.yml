@@ -11,12 +11,7 @@ theme:
 
 markdown_extensions:
   - pymdownx.highlight
-  - pymdownx.superfences:
-      # The one diagram in Mermaid fetches its script. Search and equations need no network.
-      custom_fences:
-        - name: mermaid
-          class: mermaid
-          format: !!python/name:pymdownx.superfences.fence_code_format
+  - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }
   - toc:
       permalink: true
@@ -70,5 +65,5 @@ nav:
       - results.md
       - report.md
       - python.md
-      - api.md
+      - Python reference: api.md
       - glossary.md
