@@ -7,7 +7,6 @@ start-up and keeps all the rest: reading, estimating, merging, writing and plott
 import shutil
 import sys
 import timeit
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import cycle, islice
 from pathlib import Path
@@ -25,6 +24,8 @@ PEOPLE = 500_000
 #: Variants in each file. A long file repeats the calls of the distinct ones under new names.
 SHORT, LONG = 100, 1500
 DISTINCT = 500
+#: These have an effect. They and their neighbours come once, so that every file has the same loci.
+CAUSAL = slice(0, 50, 10)
 TRAITS = [f"measure{number}" for number in range(10)]
 PLINK = "plink2 --glm genotypic"
 
@@ -74,17 +75,20 @@ def write_inputs(folder: Path, people: int, counts: tuple[int, ...]) -> Path:
     blocks = draw_genotypes(cohort, panel, rng)
     calls = np.vstack([drop_calls(block, 0.01, rng) for block in blocks])
     for count in counts:
-        variants = panel.variants.iloc[np.arange(count) % DISTINCT].reset_index(drop=True)
+        variants = panel.variants.iloc[order(count)].reset_index(drop=True)
         variants["id"] = [f"v{j}" for j in range(count)]
         variants["position"] = 50_000 * (1 + np.arange(count))
-        write_plink(folder / str(count), ids, variants, _repeated(calls, count))
+        blocks = (calls[some] for some in np.array_split(order(count), count // 20))
+        write_plink(folder / str(count), ids, variants, blocks)
     pcs = rng.normal(size=(people, 6))
     pcs[:, :2] = 0.1 * pcs[:, :2] + cohort.admixture[:, :2] / cohort.admixture[:, :2].std(axis=0)
     age, sex = rng.integers(40, 70, people), rng.integers(0, 2, people)
     covariates = pd.DataFrame({"FID": ids, "IID": ids, "age": age, "sex": sex})
     covariates[[f"PC{number}" for number in range(1, 7)]] = pcs.round(6)
     covariates.to_csv(folder / "covariates.tsv", sep="\t", index=False)
-    mean = 0.2 * pcs[:, 0] + 0.02 * (age - 55) + 0.2 * sex + 0.02 * calls[::100].clip(0).sum(axis=0)
+    mean = (
+        0.2 * pcs[:, 0] + 0.02 * (age - 55) + 0.2 * sex + 0.02 * calls[CAUSAL].clip(0).sum(axis=0)
+    )
     traits = pd.DataFrame({"FID": ids, "IID": ids})
     traits["disease"] = (rng.random(people) < expit(mean - mean.mean() - 2.2)).astype(int)
     for name in TRAITS:
@@ -94,8 +98,9 @@ def write_inputs(folder: Path, people: int, counts: tuple[int, ...]) -> Path:
     return folder
 
 
-def _repeated(calls: np.ndarray, count: int) -> Iterator[np.ndarray]:
-    return islice(cycle(np.split(calls, DISTINCT // 20)), count // 20)
+def order(count: int) -> list[int]:
+    """Which of the distinct variants a file of this length holds."""
+    return [*range(SHORT), *islice(cycle(range(SHORT, DISTINCT)), count)][:count]
 
 
 def run_gwas(folder: Path, variants: int, outcomes: list[str], cores: int = 1) -> Usage:

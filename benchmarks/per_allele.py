@@ -5,14 +5,13 @@ As in `gwas`, the time of a variant is the difference between whole runs on a sh
 
 import shutil
 import sys
-from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import yaml
 
-from benchmarks.gwas import DISTINCT, PEOPLE, TRAITS, write_inputs
+from benchmarks.gwas import DISTINCT, PEOPLE, TRAITS, order, write_inputs
 from benchmarks.measure import Comparison, Usage, measure
 
 #: Variants in each file. plink2 gets the middle one wherever it takes 10 ms or more a variant.
@@ -26,7 +25,7 @@ def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
     people = round(PEOPLE * scale)
     folder = write_files(scratch / "per_allele", people)
     # This compiles, as is done once for an installation.
-    _ours(folder, f"gaps{SHORT}", ["measure0"])
+    _ours(folder, f"gaps{SHORT}", ["measure0", "disease"])
     work, rows = f"`PER_ALLELE` GWAS, {people:,} people", []
     for name, files, trait, their_count, target in (
         ("continuous, complete calls", "whole", "measure0", LONG, 1),
@@ -55,16 +54,14 @@ def write_files(folder: Path, people: int) -> Path:
     # A missing call is the bits 01, and a heterozygote 10.
     whole = gaps ^ (gaps & ~(gaps >> 1) & 0b01010101) * 3
     alleles = [line.split()[4:] for line in Path(f"{source}.bim").read_text().splitlines()]
-    # The few variants with an effect come once, or the report's work on loci would grow too.
-    causal = np.arange(DISTINCT) % 100 == 0
-    order = [*np.flatnonzero(causal), *islice(cycle(np.flatnonzero(~causal)), LONG)]
+    places = order(LONG)
     sites = [
-        f"1 v{j} 0 {SPACING * (j + 1)} {' '.join(alleles[at])}\n" for j, at in enumerate(order)
+        f"1 v{j} 0 {SPACING * (j + 1)} {' '.join(alleles[at])}\n" for j, at in enumerate(places)
     ]
     for name, records in (("gaps", gaps), ("whole", whole)):
         for count in (SHORT, MIDDLE, LONG):
             with (folder / f"{name}{count}.bed").open("wb") as file:
-                file.writelines([packed[:3], *(records[at] for at in order[:count])])
+                file.writelines([packed[:3], *(records[at] for at in places[:count])])
             (folder / f"{name}{count}.bim").write_text("".join(sites[:count]))
             shutil.copy(f"{source}.fam", folder / f"{name}{count}.fam")
     return folder
