@@ -240,7 +240,7 @@ def effects_table(seeds: range) -> bool:
     for at, (shape, maf) in enumerate(cases):
         n, binary, parts = 10_000, shape.startswith("disease"), []
         variants = 10 if binary else 60
-        for _ in range(1500 // variants):
+        for _ in range(150 if binary else 100):
             adjustment = Adjustment(rng.normal(size=(n, 2)), np.empty((n, 0)))
             pc = adjustment.confounders[:, 0]
             draws = rng.random((2, variants, n), np.float32) < maf * (1 + 0.3 * np.tanh(pc))

@@ -43,6 +43,12 @@ class CohortLinkage:
         }
         return haplotype_r2(np.array([tables[name] for name in others]).reshape(-1, 3, 3))
 
+    def hold(self, names: Sequence[str]) -> None:
+        """Read these together, which is far quicker than lead by lead, while there is room."""
+        for count, (_, planes) in enumerate(self._planes(names), 1):
+            if count * planes.nbytes > KEPT_PLANES_MB * 2**19:
+                return
+
     def _planes(self, names: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
         absent = [name for name in names if name not in self._held]
         for name in [name for name in names if name in self._held]:
@@ -83,6 +89,8 @@ def find_loci(hits: pd.DataFrame, linkage: CohortLinkage, rule: LociConfig) -> p
     loci = []
     # Traits share their stretches of the genome, whose genotypes are then read once.
     for _, stretch in hits.groupby(["chromosome", _stretches(hits, rule)], sort=False):
+        if stretch["variant"].nunique() > 1:
+            linkage.hold(stretch["variant"].unique().tolist())
         for _, rows in stretch.groupby(SCAN, sort=False):
             names, positions = rows["variant"].to_numpy(object), rows["position"].to_numpy()
             leads = clumps(

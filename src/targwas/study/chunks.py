@@ -11,13 +11,15 @@ from itertools import pairwise
 
 from targwas.config.estimation import EstimationConfig
 from targwas.study.costs import AnalysisCost, Workload, cost_of
-from targwas.study.job_length import job_seconds
+from targwas.study.job_length import MAX_SECONDS, job_seconds
 from targwas.study.sizes import Size, Sizes
 
 #: Snakemake spends milliseconds planning each job, and clusters limit their queues. So rather than
 #: pass this many, chunks grow up to this length.
 MANY_CHUNKS = 2000
 LONGEST_SECONDS = 7200
+#: Unless the config gives their length, chunks last at least so many times their set-up.
+SETUPS = 15
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,8 @@ def cut(
     costs = {size: cost_of(size, load) for size in set(sizes.analyses)}
     wholes = [_Part(size, costs[size], size.units) for size in sizes.analyses]
     total = sum(whole.seconds for whole in wholes)
-    target = _default_seconds(total) if minutes is None else 60 * minutes
+    setup = max((cost.setup for cost in costs.values()), default=0)
+    target = _default_seconds(total, setup) if minutes is None else 60 * minutes
     chunks: list[Chunk] = []
     for parts in _packed([part for whole in wholes for part in _divided(whole, target)], target):
         chunks.append(_chunk(stage, chunks[-1].stop if chunks else 0, parts))
@@ -80,8 +83,12 @@ def unit_range(name: str) -> range:
     return range(int(start), int(stop))
 
 
-def _default_seconds(total: float) -> float:
-    return max(job_seconds(total), min(total / MANY_CHUNKS, LONGEST_SECONDS))
+def _default_seconds(total: float, setup: float) -> float:
+    return max(
+        job_seconds(total),
+        min(SETUPS * setup, MAX_SECONDS),
+        min(total / MANY_CHUNKS, LONGEST_SECONDS),
+    )
 
 
 def _divided(whole: _Part, target: float) -> list[_Part]:
