@@ -79,15 +79,16 @@ def cell_sums(
     distinct, place = patterns.distinct(pairs)
     pairs, caps = pairs.take(distinct), caps[distinct]
     pattern, (m, k), p = patterns.first[pairs.traits], caps.shape, 0 if binary else x.shape[1]
+    shapes = (k, 5), (k, p), (k, p), (p, p)
 
     def run(some: Pairs, x: Floats, inverse: Floats, caps: Floats) -> list[Floats]:
-        sums = [np.zeros((len(caps), *shape)) for shape in ((k, 5), (k, p), (k, p), (p, p))]
+        sums: list[Floats] = [np.zeros((len(caps), *shape)) for shape in shapes]
         weight_sums(*some.arrays, x, inverse, caps, *sums[:2])
         if not binary:
             design_sums(*some.arrays, x, *sums[2:])
         return sums
 
-    results = [np.zeros((m, *shape)) for shape in ((k, 5), (k, p), (k, p), (p, p))]
+    results = [np.zeros((m, *shape)) for shape in shapes]
     direct, capped = np.ones(m, bool), np.zeros(m, bool)
     if patterns.gaps:
         sets, of_set = np.unique(pairs.sets, return_inverse=True)

@@ -105,7 +105,7 @@ def _fit_link(
 ) -> tuple[Floats, Mask]:
     """Coefficients (sets, classes − 1, p), and whether they are sound. Fills `own` with 1/g."""
     x, (m, others, width) = design.x, (len(sets), design.classes - 1, design.x.shape[1])
-    by_history = np.zeros((m, prod(design.levels), width))
+    by_history: Floats = np.zeros((m, prod(design.levels), width))
     class_sums(x, labels[: link + 1], np.array(design.levels), sets, by_history)
     by_history = by_history.reshape(m, -1, design.classes, width)
     by_history[..., design.indicators[:, 0]] = 0

@@ -73,8 +73,8 @@ def sum_by_cell(
         for first in range(0, TILE, COPIES):
             for copy in range(COPIES):
                 i = first + copy
-                at = np.int64(places[i]) + copy * WIDTH
-                add_eight(totals, at, row, i * WIDTH, weights[i] if len(weights) else ONE)
+                place = np.int64(places[i]) + copy * WIDTH
+                add_eight(totals, place, row, i * WIDTH, weights[i] if len(weights) else ONE)
         for a in range(cells):
             at = (a + 1) * stride
             for copy in range(1, COPIES):
