@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtri_exp
 
 from targwas.estimators.data import Adjustment
+from targwas.scan.per_allele import carriers
 from targwas.scan.per_allele.columns import Summand, TiledColumns
 from targwas.scan.per_allele.curves import PerAlleleCurves
 from targwas.scan.per_allele.engine import analyse_dosages
@@ -109,6 +110,41 @@ def test_the_kernel_gives_the_plain_sums(dosages):
             products = a**term.power * x[term.column] * (1 if term.weight < 0 else x[term.weight])
             scale = np.abs(products).sum(axis=1)
             assert_allclose(sums[term] / scale, products.sum(axis=1) / scale, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("dosages", "missing_outcomes"), [(False, "drop"), (True, "drop"), (True, "weight")]
+)
+def test_rare_variants_give_the_same_from_their_carriers_alone(
+    dosages, missing_outcomes, monkeypatch
+):
+    frequencies = 0.003, 0.3, 0.0005, 0.01, 0.002, 0.004
+    calls, outcomes, adjustment = simulate(8, 40_000, frequencies, 0.01, prevalence=0.1)
+    # The last one follows ancestry too closely for the expansion.
+    calls[-1] = (adjustment.confounders[:, 0] > 2) & (np.arange(40_000) % 2 == 0)
+    block = np.where(calls != 0, imputed(calls), np.float32(0)) if dosages else calls
+    outcomes = _variety(outcomes, adjustment)
+    if missing_outcomes == "weight":
+        outcomes = outcomes[:2] + outcomes[4:6]
+    verdicts, higher = [], carriers.CarrierSums.higher
+
+    def watched(*arguments):
+        sums, sound = higher(*arguments)
+        verdicts.append(sound.tolist())
+        return sums, sound
+
+    monkeypatch.setattr(carriers.CarrierSums, "higher", watched)
+    ours = analyse(block, outcomes, adjustment, missing_outcomes=missing_outcomes)
+    assert verdicts[0] == [True, True, True, True, False]
+    monkeypatch.setattr(carriers, "FROM_PEOPLE", np.inf)
+    theirs = analyse(block, outcomes, adjustment, missing_outcomes=missing_outcomes)
+    assert ours.skipped.equals(theirs.skipped)
+    ours, theirs = ours.estimates, theirs.estimates
+    for name in ("unit", "outcome", "n", "min_cell_count", "min_cell_cases", "flags"):
+        assert ours[name].equals(theirs[name]), name
+    for name in ("estimate", "std_error", "ci_low_calibrated", "ci_high_calibrated"):
+        assert_allclose(*(each[name] / theirs["std_error"] for each in (ours, theirs)), 0, 1e-3)
+    assert_allclose(ours["neg_log10_p"], theirs["neg_log10_p"], 1e-3, 1e-3)
 
 
 def test_a_result_does_not_depend_on_the_other_variants_or_outcomes():

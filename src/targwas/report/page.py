@@ -16,7 +16,17 @@ import jinja2
 from markupsafe import Markup
 from PIL import Image
 
-from targwas.report.figures.style import DOTS_PER_INCH, VERMILION, Plot, as_pdf, as_png, label
+from targwas.report.figures.style import (
+    DOTS_PER_INCH,
+    VERMILION,
+    Plot,
+    as_pdf,
+    as_png,
+    label,
+    settle,
+)
+
+_SQUARE_INCHES_HELD = 100
 
 
 @dataclass(frozen=True)
@@ -109,21 +119,23 @@ def write_page(page: Page, html: Path, archive: Path) -> dict[str, bytes]:
 
     The figures are left empty.
     """
-    images = {}
+    images, drawn = {}, 0.0
     with zipfile.ZipFile(archive, "w") as figures:
         for plot in page.plots():
             if page.notice:
                 # At the left, since a figure's own legend may stand at the top centre.
                 notice = label(page.notice, 100)
                 plot.figure.suptitle(notice, x=0.005, ha="left", color=VERMILION, fontsize=8)
+            settle(plot.figure)
             images[plot.name] = as_png(plot.figure)
-            # The layout is settled; solving it again for the PDF would cost a second drawing.
-            plot.figure.set_layout_engine("none")
             figures.writestr(zipfile.ZipInfo(f"{plot.name}.png"), images[plot.name])
             figures.writestr(zipfile.ZipInfo(f"{plot.name}.pdf"), as_pdf(plot.figure))
             # A drawn figure holds its canvases, tens of MB, in cycles of references.
+            drawn += plot.figure.get_figwidth() * plot.figure.get_figheight()
             plot.figure.clear()
-            gc.collect()
+            if drawn > _SQUARE_INCHES_HELD:
+                drawn = 0
+                gc.collect()
     html.write_text(_render(page, images), encoding="utf-8")
     return images
 

@@ -1,9 +1,10 @@
 """The loci of a scan: its significant variants, clumped for each trait, type and scale."""
 
 import math
-from collections import OrderedDict
-from collections.abc import Callable, Iterator, Sequence
+from collections import OrderedDict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -43,11 +44,14 @@ class CohortLinkage:
         }
         return haplotype_r2(np.array([tables[name] for name in others]).reshape(-1, 3, 3))
 
-    def hold(self, names: Sequence[str]) -> None:
-        """Read these together, which is far quicker than lead by lead, while there is room."""
-        for count, (_, planes) in enumerate(self._planes(names), 1):
-            if count * planes.nbytes > KEPT_PLANES_MB * 2**19:
-                return
+    def hold(self, names: Sequence[str], later: Iterable[str]) -> None:
+        """Opening a file costs as much as many reads, so `later` ones come along if they fit."""
+        if all(name in self._held for name in names):
+            return
+        planes = next(iter(self._held.values()), None)
+        size = (next(self._planes(names[:1]))[1] if planes is None else planes).nbytes
+        wanted = islice(chain(names, later), int(KEPT_PLANES_MB * 2**19 / size))
+        deque(self._planes(list(wanted)), 0)
 
     def _planes(self, names: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
         absent = [name for name in names if name not in self._held]
@@ -88,9 +92,13 @@ def find_loci(hits: pd.DataFrame, linkage: CohortLinkage, rule: LociConfig) -> p
     hits = hits.assign(position=hits["position"].where(is_placed(hits)).astype(float))
     loci = []
     # Traits share their stretches of the genome, whose genotypes are then read once.
-    for _, stretch in hits.groupby(["chromosome", _stretches(hits, rule)], sort=False):
-        if stretch["variant"].nunique() > 1:
-            linkage.hold(stretch["variant"].unique().tolist())
+    stretches = [
+        rows for _, rows in hits.groupby(["chromosome", _stretches(hits, rule)], sort=False)
+    ]
+    distinct = (stretch["variant"].unique().tolist() for stretch in stretches)
+    compared = [names if len(names) > 1 else [] for names in distinct]
+    for at, stretch in enumerate(stretches):
+        linkage.hold(compared[at], chain.from_iterable(islice(compared, at + 1, None)))
         for _, rows in stretch.groupby(SCAN, sort=False):
             names, positions = rows["variant"].to_numpy(object), rows["position"].to_numpy()
             leads = clumps(
@@ -100,8 +108,9 @@ def find_loci(hits: pd.DataFrame, linkage: CohortLinkage, rule: LociConfig) -> p
                 r2=rule.r2,
                 window_bp=1000 * rule.window_kb,
             )
+            records = rows.to_dict("records")
             loci += [
-                rows.iloc[lead].to_dict()
+                records[lead]
                 | {
                     "start": np.fmin.reduce(positions[members]),
                     "end": np.fmax.reduce(positions[members]),

@@ -1,9 +1,9 @@
 """Write a result table: Parquet with its format version, and a .tsv.gz twin."""
 
-import gzip
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
+import deflate
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -37,17 +37,24 @@ def write_table(
 ) -> None:
     """Stream `batches`, each of which holds at least `columns`. NaN is written as missing."""
     schema = schema_of(columns)
-    with (
-        pq.ParquetWriter(parquet_path, schema, compression="zstd") as parquet,
-        # Digits hardly compress: level 1 is several times as fast as the default, for a tenth more.
-        gzip.GzipFile(tsv_gz_path, "wb", compresslevel=1, mtime=0) as twin,
-    ):
-        twin.write(("\t".join(schema.names) + "\n").encode())
+    with parquet_writer(parquet_path, schema) as parquet, tsv_gz_path.open("wb") as twin:
+        twin.write(_gzip_member(("\t".join(schema.names) + "\n").encode()))
         for batch in batches:
             if len(batch):
                 table = conformed(batch, schema)
                 parquet.write_table(table)
-                twin.write(_lines(table))
+                twin.write(_gzip_member(_lines(table)))
+
+
+def parquet_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    """Estimates never repeat, so a dictionary of them would only cost time and room."""
+    repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    return pq.ParquetWriter(path, schema, compression="zstd", use_dictionary=repeating)
+
+
+def _gzip_member(text: bytes | pa.Buffer) -> bytes:
+    """Digits hardly compress: level 1 is several times as fast as the default, for a tenth more."""
+    return deflate.gzip_compress(memoryview(text), 1)
 
 
 def conformed(batch: pa.Table | pd.DataFrame, schema: pa.Schema) -> pa.Table:

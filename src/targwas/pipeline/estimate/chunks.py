@@ -7,12 +7,11 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from targwas.estimators.choice import Settings
 from targwas.results import columns
 from targwas.results.columns import Column, plain
-from targwas.results.writing import conformed, schema_of
+from targwas.results.writing import conformed, parquet_writer, schema_of
 from targwas.study.data import StudyData
 from targwas.study.permutations import Permutation
 from targwas.study.plan_file import Assignment
@@ -93,7 +92,7 @@ def _write(
     held: dict[str, list[pa.Table]] = {name: [] for name in paths}
     with ExitStack() as stack:
         writers = {
-            name: stack.enter_context(pq.ParquetWriter(path, schemas[name], compression="zstd"))
+            name: stack.enter_context(parquet_writer(path, schemas[name]))
             for name, path in paths.items()
         }
 

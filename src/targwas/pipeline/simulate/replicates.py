@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 
-import pyarrow.parquet as pq
-
 from targwas.config.simulation import SimulationConfig
 from targwas.errors import NotEstimableError
 from targwas.estimators.choice import Settings
@@ -14,7 +12,7 @@ from targwas.pipeline.estimate.study_files import PlannedStudy
 from targwas.pipeline.simulate.files import StoredDensities
 from targwas.pipeline.simulate.scenarios import Planned, planned_scenarios, treatment_key
 from targwas.results.columns import plain
-from targwas.results.writing import conformed, schema_of
+from targwas.results.writing import conformed, parquet_writer, schema_of
 from targwas.simulation.columns import REPLICATE_ESTIMATES, REPLICATE_TESTS
 from targwas.simulation.generators import Generator, null_generator, realistic_generator
 from targwas.simulation.jobs import batches, scenarios_of
@@ -42,8 +40,8 @@ def simulate_chunk(
     work = groupby(batches(numbers, config), lambda batch: batch.scenario)
     fitted = StoredDensities(densities)
     with (
-        pq.ParquetWriter(estimates, schemas[0], compression="zstd") as estimates_file,
-        pq.ParquetWriter(tests, schemas[1], compression="zstd") as tests_file,
+        parquet_writer(estimates, schemas[0]) as estimates_file,
+        parquet_writer(tests, schemas[1]) as tests_file,
     ):
         for planned, (number, own) in zip(plans, work, strict=True):
             generator = _generator(planned, config, fitted, causal_variants)

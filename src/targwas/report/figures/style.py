@@ -25,6 +25,8 @@ INK, GREY, PALE = "#1F2933", "#7B8794", "#D9DEE4"
 #: Inches: a figure as wide as the page's column.
 WIDTH = 10.0
 DOTS_PER_INCH = 150
+#: With fewer points, a panel is smaller and quicker as shapes in a PDF than as an image.
+_VECTOR_POINTS = 1500
 
 _SETTINGS = {
     # A trait called "cost in $ or $k" is text, not a formula.
@@ -82,6 +84,17 @@ def label(text: object, width: int = 40, lines: int = 1) -> str:
     if len(wrapped) > lines or len(words) > width * lines:
         wrapped = [*wrapped[: lines - 1], " ".join(wrapped[lines - 1 :])[: width - 1] + "…"]
     return "\n".join(wrapped)
+
+
+def settle(figure: Figure) -> None:
+    """Solve the layout once. With any layout engine left, each saving would draw twice."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    for axes in figure.axes:
+        if sum(len(line.get_xydata()) for line in axes.lines) < _VECTOR_POINTS:
+            for line in axes.lines:
+                line.set_rasterized(False)
 
 
 def as_png(figure: Figure) -> bytes:

@@ -28,11 +28,16 @@ class TiledColumns:
     def __init__(self, people: int) -> None:
         self.people = people
         self._added: list[Floats] = []
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
 
     def add(self, values: np.ndarray) -> int:
         self._added.append(np.zeros(-(-self.people // TILE) * TILE, np.float32))
         self._added[-1][: self.people] = values
-        return len(self._added) - 1
+        self._count += 1
+        return self._count - 1
 
     @cached_property
     def _tiles(self) -> Floats:
@@ -44,12 +49,11 @@ class TiledColumns:
             tiles[:, place] = self._added.pop().reshape(-1, TILE)
         return tiles
 
-    def by_person(self, places: Sequence[int]) -> Floats:
-        """(N, places)."""
-        rows = np.empty((len(self._tiles), TILE, len(places)), np.float32)
-        for tile, out in zip(self._tiles, rows, strict=True):
-            out[:] = tile[list(places)].T
-        return rows.reshape(-1, len(places))[: self.people]
+    @cached_property
+    def by_person(self) -> Floats:
+        """(N, columns)."""
+        rows = np.ascontiguousarray(self._tiles.mT)
+        return rows.reshape(-1, rows.shape[2])[: self.people]
 
     def sums(
         self,

@@ -105,7 +105,8 @@ class LogisticTrait(ScannedTrait):
         The first are for the score's mean; if there are weights, the second are for its law.
         """
         groups = np.zeros((1 + self.weighted, len(variants), 3, _BINS**2 + 1))
-        shared, own = self.everyone.by_person, self.baseline.own
+        rows, own = self.everyone.columns.by_person, self.baseline.own
+        shared = len(self.everyone.design)
         for at, (variant, slopes) in enumerate(zip(variants, fit.slopes, strict=True)):
             row, usual = block[variant], np.clip(np.rint(slopes[0]), 0, 2)
             if row.dtype.kind == "f":
@@ -114,8 +115,8 @@ class LogisticTrait(ScannedTrait):
                 carriers = np.flatnonzero(row > 0 if usual == 0 else (row != usual) & (row >= 0))
             if not len(carriers := carriers[self.baseline.measured[carriers]]):
                 continue
-            fitted = shared.take(carriers, axis=0) @ slopes[: shared.shape[1]].astype(np.float32)
-            adjusted = row[carriers] - fitted - slopes[shared.shape[1] :] @ own[:, carriers]
+            fitted = rows.take(carriers, axis=0)[:, :shared] @ slopes[:shared].astype(np.float32)
+            adjusted = row[carriers] - fitted - slopes[shared:] @ own[:, carriers]
             risks, omega = self._risks[carriers].astype(float), self._omega[carriers]
             groups[0, at, :, :-1] = group_sums(adjusted, risks, omega, _BINS)
             if self.weighted:

@@ -1,13 +1,13 @@
 """Sums over some of the people: those who have a trait, and those who lack a call."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import SharedDesign
+from targwas.scan.per_allele.carriers import Carriers
 from targwas.scan.per_allele.columns import Summand, TiledColumns
 
 #: If a trait lacks at most this share of the people, their sums are taken from everyone's.
@@ -15,17 +15,12 @@ FEW_ABSENT = 0.06
 
 
 class Everyone:
-    """The columns that a scan's traits share. `design` gives the places of the shared design."""
+    """The columns that a scan's traits share. The shared design comes first, at the places `design`."""
 
     def __init__(self, shared: SharedDesign) -> None:
         self.shared, self.columns = shared, TiledColumns(len(shared.complete))
         self.design = [self.columns.add(row) for row in shared.rows]
         self.intercept = self.design[0]
-
-    @cached_property
-    def by_person(self) -> Floats:
-        """(N, p)."""
-        return self.columns.by_person(self.design)
 
 
 @dataclass(frozen=True)
@@ -112,46 +107,39 @@ class Gaps:
     def __init__(self, everyone: Everyone, gaps: Sequence[GapColumns]) -> None:
         self._everyone, self._gaps = everyone, gaps
         self._weights = list(dict.fromkeys(gap.weight for gap in gaps))
-        rest = (place for gap in gaps for place in (gap.residual, *gap.own, *gap.plain))
-        #: The weights come first.
-        self._places = list(dict.fromkeys([*self._weights, *rest]))
 
-    @cached_property
-    def _by_person(self) -> Floats:
-        return self._everyone.columns.by_person(self._everyone.design + self._places)
-
-    def lacking(self, block: np.ndarray, variants: Ints) -> list[Lacking]:
-        m, p, weights = len(variants), len(self._everyone.design), len(self._weights)
-        upper = np.triu_indices(p)
-        packed = np.zeros((m, len(upper[0]), weights))
-        moments = np.zeros((m, p, len(self._places)))
+    def lacking(
+        self, block: np.ndarray, variants: Ints, listed: Mapping[int, Carriers]
+    ) -> list[Lacking]:
+        m, p, weights = len(variants), len(self._everyone.design), self._weights
+        upper, columns = np.triu_indices(p), self._everyone.columns
+        packed, moments = np.zeros((m, len(upper[0]), len(weights))), np.zeros((m, p, len(columns)))
         owns = [np.zeros((m, len(gap.own), p + len(gap.own) + 1)) for gap in self._gaps]
-        where = {place: p + at for at, place in enumerate(self._places)}
         for at, row in enumerate(block[variant] for variant in variants):
-            if row.min() >= 0:
+            if listed[at].called.all() if at in listed else row.min() >= 0:
                 continue
             lacking = np.isnan(row) if row.dtype.kind == "f" else row < 0
-            people = self._by_person.take(np.flatnonzero(lacking), axis=0)
+            people = columns.by_person.take(np.flatnonzero(lacking), axis=0)
             x = np.ascontiguousarray(people[:, :p].T)
-            if weights > 3:
-                packed[at] = _products(x) @ people[:, p : p + weights]
+            if len(weights) > 3:
+                packed[at] = _products(x) @ people[:, weights]
             else:
-                for each in range(weights):
-                    packed[at, :, each] = ((x * people[:, p + each]) @ x.T)[upper]
-            moments[at] = x @ people[:, p:]
+                for each, place in enumerate(weights):
+                    packed[at, :, each] = ((x * people[:, place]) @ x.T)[upper]
+            moments[at] = x @ people
             for gap, sums in zip(self._gaps, owns, strict=True):
                 if gap.own:
-                    own = people[:, [where[place] for place in gap.own]].T
-                    weighted = own * people[:, where[gap.weight]]
-                    residual = people[:, where[gap.residual]]
+                    own = people[:, gap.own].T
+                    weighted = own * people[:, gap.weight]
+                    residual = people[:, gap.residual]
                     sums[at] = np.column_stack([weighted @ x.T, weighted @ own.T, own @ residual])
         found = []
         for gap, own in zip(self._gaps, owns, strict=True):
             gram = np.zeros((m, *(p + len(gap.own),) * 2))
             gram[:, *upper] = gram[:, *upper[::-1]] = packed[..., self._weights.index(gap.weight)]
             gram[:, p:], gram[:, :, p:] = own[..., :-1], own[..., :-1].mT
-            moment = np.hstack([moments[..., self._places.index(gap.residual)], own[..., -1]])
-            plain = moments[:, 0, [self._places.index(place) for place in gap.plain]].T
+            moment = np.hstack([moments[..., gap.residual], own[..., -1]])
+            plain = moments[:, 0, list(gap.plain)].T
             found.append(Lacking(gram, moment, plain))
         return found
 
