@@ -96,7 +96,7 @@ def find_loci(hits: pd.DataFrame, linkage: CohortLinkage, rule: LociConfig) -> p
         rows for _, rows in hits.groupby(["chromosome", _stretches(hits, rule)], sort=False)
     ]
     distinct = (stretch["variant"].unique().tolist() for stretch in stretches)
-    compared = [names if len(names) > 1 else [] for names in distinct]
+    compared: list[list[str]] = [names if len(names) > 1 else [] for names in distinct]
     for at, stretch in enumerate(stretches):
         linkage.hold(compared[at], chain.from_iterable(islice(compared, at + 1, None)))
         for _, rows in stretch.groupby(SCAN, sort=False):

@@ -52,7 +52,7 @@ def parquet_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
     return pq.ParquetWriter(path, schema, compression="zstd", use_dictionary=repeating)
 
 
-def _gzip_member(text: bytes | pa.Buffer) -> bytes:
+def _gzip_member(text: bytes | pa.Buffer) -> bytearray:
     """Digits hardly compress: level 1 is several times as fast as the default, for a tenth more."""
     return deflate.gzip_compress(memoryview(text), 1)
 

@@ -6,15 +6,10 @@ than looking everyone up, and only they need be put in the cohort's order.
 
 import numpy as np
 from numba import njit
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from targwas.arrays import MISSING, Codes, Floats, Ints
+from targwas.bits import RUN, list_flagged
 from targwas.formats.genotypes.source import Coded
-
-#: People whose flags make one word of bits.
-_RUN = 64
-#: Multiplying by this gathers the lowest bit of each byte in the top byte.
-_BYTES_TO_BITS = np.uint64(0x0102040810204080)
 
 
 class SparseDecoder:
@@ -26,7 +21,7 @@ class SparseDecoder:
         self._places = np.full(size + 1, len(rows), np.uint32)
         self._places[rows] = np.arange(len(rows))
         self._people = len(rows)
-        self._flags = np.zeros(size + -size % _RUN, bool)
+        self._flags = np.zeros(size + -size % RUN, bool)
         self._found = np.empty((2, size + 1), np.uint32)
 
     def decode(self, coded: Coded, calls: Codes | None, dosages: Floats | None) -> Floats:
@@ -49,24 +44,13 @@ class SparseDecoder:
 
 @njit(cache=True, nogil=True)
 def _unusual(everyone: Ints, flags: Ints, place_of: Ints, outside: int, found: Ints) -> int:
-    """List in `found` the place and the code of each of the cohort who is flagged.
-
-    A word of `flags` has a byte, 0 or 1, for each of eight people.
-    """
+    """List in `found` the place and the code of each of the cohort who is flagged."""
     count = np.uint64(0)
-    for run in range(len(flags) // 8):
-        bits = np.uint64(0)
-        for at in range(8):
-            bits |= (
-                flags[np.uint64(8 * run + at)] * _BYTES_TO_BITS
-                >> np.uint64(56)
-                << np.uint64(8 * at)
-            )
-        while bits:
-            person = np.uint64(_RUN * run) + trailing_zeros(bits)  # type: ignore[call-arg]
-            bits &= bits - np.uint64(1)
-            found[0, count], found[1, count] = place_of[person], everyone[person]
-            count += np.uint64(place_of[person] != outside)
+    for at in range(list_flagged(flags, found[0])):
+        person = found[0, at]
+        place = place_of[person]
+        found[0, count], found[1, count] = place, everyone[person]
+        count += np.uint64(place != outside)
     return int(count)
 
 

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import matplotlib.style
+import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -92,7 +93,7 @@ def settle(figure: Figure) -> None:
         engine.execute(figure)
     figure.set_layout_engine(None)
     for axes in figure.axes:
-        if sum(len(line.get_xydata()) for line in axes.lines) < _VECTOR_POINTS:
+        if sum(np.size(line.get_xdata()) for line in axes.lines) < _VECTOR_POINTS:
             for line in axes.lines:
                 line.set_rasterized(False)
 

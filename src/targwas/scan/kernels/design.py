@@ -6,6 +6,8 @@ Their first arguments are `Pairs.arrays`. Each adds to the arrays at the end of 
 import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints
+from targwas.bits import list_flagged
+from targwas.scan.kernels.genotypes import GENOTYPES
 from targwas.scan.kernels.lanes import (
     ONE,
     TILE,
@@ -14,6 +16,7 @@ from targwas.scan.kernels.lanes import (
     gram,
     indicator,
     kernel,
+    leaf,
     prefetch_next,
     project,
     scratch_rows,
@@ -68,10 +71,12 @@ def design_sums(
     code, weights = scratch_rows(1)[0], scratch_rows(1)[0]
     scratch, uncalled = scratch_rows(1)[0], np.empty(TILE, np.uint8)
     of_trait, (rows, totals) = np.empty(squares.shape[1:]), room_for(x.shape[1], sums.shape[1])
-    theirs = np.zeros((x.shape[1], len(rows) * WIDTH), np.float32)
+    theirs = np.zeros((len(rows) * WIDTH, len(rows) * WIDTH), np.float32)
+    people_in = np.empty(TILE, np.uint32)
     for t in range(len(x)):
-        lay_out(x[t], rows)
-        summed = -1
+        summed, laid_out = -1, sums.shape[1] != GENOTYPES
+        if laid_out:
+            lay_out(x[t], rows)
         for u in range(len(sets)):
             cell, state = cells[sets[u], t], status[traits[u], t]
             analysed_cells(cell, state, code)
@@ -92,28 +97,32 @@ def design_sums(
                 of_trait[:] = 0
                 gram(x[t], weights, scratch, of_trait)
                 summed = traits[u]
+            total, whole = squares[u].ravel(), of_trait.ravel()
+            for j in range(len(whole)):
+                total[j] += whole[j]
             if count:
-                _add_products(rows, uncalled, theirs)
-            total = squares[u]
-            for j in range(len(total)):
-                for k in range(min((j // WIDTH + 1) * WIDTH, len(total))):
-                    total[j, k] += of_trait[j, k] - theirs[j, k]
-                    theirs[j, k] = 0
+                if not laid_out:
+                    lay_out(x[t], rows)
+                    laid_out = True
+                _take_products(rows, uncalled, people_in, theirs, squares[u])
 
 
-@kernel
-def _add_products(rows: Floats, chosen: Ints, total: Floats) -> None:
-    """total += Σxxᵀ over the people `chosen`, in at least its lower triangle."""
-    eights, stride = chosen.view(np.uint64), total.shape[1]
-    for eight in range(len(eights)):
-        if eights[eight]:
-            for i in range(8 * eight, 8 * eight + 8):
-                if chosen[i]:
-                    for j in range(len(total)):
-                        value = rows[j // WIDTH, i * WIDTH + j % WIDTH]
-                        for block in range(j // WIDTH + 1):
-                            start = (block * TILE + i) * WIDTH
-                            add_eight(total, j * stride + block * WIDTH, rows, start, value)
+@leaf
+def _take_products(rows: Floats, chosen: Ints, places: Ints, room: Floats, total: Floats) -> None:
+    """total −= Σxxᵀ over the people `chosen`, in at least its lower triangle. `room` stays 0."""
+    count, stride = list_flagged(chosen.view(np.uint64), places), room.shape[1]
+    for high in range(len(rows)):
+        for low in range(high + 1):
+            corner, own = (high * stride + low) * WIDTH, rows[high]
+            for at in range(count):
+                i = np.int64(places[at])
+                for j in range(WIDTH):
+                    value, start = own[np.uint64(i * WIDTH + j)], (low * TILE + i) * WIDTH
+                    add_eight(room, corner + j * stride, rows, start, value)
+    for j in range(len(total)):
+        for k in range(min((j // WIDTH + 1) * WIDTH, len(total))):
+            total[j, k] -= room[j, k]
+            room[j, k] = 0
 
 
 @kernel
@@ -132,7 +141,8 @@ def weight_sums(
     code, spare = scratch_rows(1)[0], scratch_rows(1)[0]
     rows, totals = room_for(x.shape[1], caps.shape[1])
     for t in range(len(x)):
-        lay_out(x[t], rows)
+        if sums.shape[2] and sums.shape[1] != GENOTYPES:
+            lay_out(x[t], rows)
         for u in range(len(sets)):
             analysed_cells(cells[sets[u], t], status[traits[u], t], code)
             own = inverse[sets[u], t]

@@ -22,6 +22,9 @@ ZERO, ONE = np.float32(0), np.float32(1)
 # Not the whole of fast-math: a failed fit must still show as NaN or infinity.
 _FLAGS: Any = {"reassoc", "contract", "arcp", "nsz"}
 kernel = njit(cache=True, fastmath=_FLAGS, error_model="numpy")
+#: For what a kernel calls on each tile. It cannot allocate, and counts no references to arrays.
+_UNCOUNTED: Any = {"_nrt": False}
+leaf = njit(cache=True, fastmath=_FLAGS, error_model="numpy", **_UNCOUNTED)
 
 
 @kernel
@@ -74,7 +77,7 @@ def exp(x: np.float32) -> np.float32:
     return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
-@kernel
+@leaf
 def combine(x: Floats, coefficients: Floats, out: Floats) -> None:
     """out = coefficients · x, for columns x (p, TILE)."""
     for j in range(0, len(x) - 3, 4):
@@ -93,7 +96,7 @@ def combine(x: Floats, coefficients: Floats, out: Floats) -> None:
                 out[i] += a * x[j, i] + b * x[j + 1, i] + c * x[j + 2, i] + d * x[j + 3, i]
 
 
-@kernel
+@leaf
 def project(x: Floats, vector: Floats, columns: int, total: Floats) -> None:
     """total += x · vector, for at least the first `columns` columns."""
     for j in range(0, min(columns, len(x) - 3), 4):
@@ -120,7 +123,7 @@ def project(x: Floats, vector: Floats, columns: int, total: Floats) -> None:
         total[j + 3] += d
 
 
-@kernel
+@leaf
 def combine_two(x: Floats, coefficients: Floats, first: Floats, second: Floats) -> None:
     """`combine` for two rows of coefficients, with one reading of columns that come in fours."""
     for j in range(0, len(x), 4):
@@ -139,7 +142,7 @@ def combine_two(x: Floats, coefficients: Floats, first: Floats, second: Floats) 
                 second[i] += e * p + f * q + g * r + h * s
 
 
-@kernel
+@leaf
 def project_two(x: Floats, first: Floats, second: Floats, total: Floats) -> None:
     """`project` for two vectors, with one reading of columns that come in fours."""
     for j in range(0, len(x), 4):
@@ -152,7 +155,7 @@ def project_two(x: Floats, first: Floats, second: Floats, total: Floats) -> None
             total[k // 4, j + k % 4] += value
 
 
-@kernel
+@leaf
 def gram(x: Floats, weights: Floats, scratch: Floats, total: Floats) -> None:
     """total += x diag(weights) xᵀ, in its lower triangle."""
     for j in range(len(x)):
@@ -161,7 +164,7 @@ def gram(x: Floats, weights: Floats, scratch: Floats, total: Floats) -> None:
         project(x, scratch, j + 1, total[j])
 
 
-@kernel
+@leaf
 def analysed_cells(cells: Codes, status: Codes, out: Floats) -> None:
     """Each person's cell, or −1 if their treatment or their outcome (`status` < 0) is missing."""
     prefetch_next(cells)
@@ -169,7 +172,7 @@ def analysed_cells(cells: Codes, status: Codes, out: Floats) -> None:
         out[i] = np.float32(np.int32(np.int8(cells[i] | (status[i] >> 7))))  # −1 is all ones
 
 
-@kernel
+@leaf
 def add_by_cell(code: Floats, table: Floats, out: Floats) -> None:
     """out += table[code]."""
     for a in range(len(table)):
@@ -178,7 +181,7 @@ def add_by_cell(code: Floats, table: Floats, out: Floats) -> None:
             out[i] += value if code[i] == cell else ZERO
 
 
-@kernel
+@leaf
 def sum_in_cell(code: Floats, a: int, values: Floats) -> np.float32:
     cell, total = np.float32(a), ZERO
     for i in range(TILE):

@@ -17,6 +17,7 @@ from targwas.scan.kernels.lanes import (
     gram,
     indicator,
     kernel,
+    leaf,
     prefetch_next,
     project,
     risks,
@@ -154,7 +155,7 @@ def risk_sums(
                 project(x[t], variance, x.shape[1], gradients[u, a, 1])
 
 
-@kernel
+@leaf
 def _member_sums(
     code: Floats,
     a: int,

@@ -6,7 +6,7 @@ Four variants meet two columns at a time, so that each value loaded serves sever
 import numpy as np
 
 from targwas.arrays import Floats, Ints
-from targwas.scan.kernels.lanes import TILE, ZERO, kernel
+from targwas.scan.kernels.lanes import TILE, ZERO, kernel, leaf
 
 #: Tiles that one variant is read for at a stretch. Their columns then stay in the cache for all.
 STRETCH = 8
@@ -53,7 +53,7 @@ def power_sums(
                     )
 
 
-@kernel
+@leaf
 def _adjust(
     row: np.ndarray, x: Floats, design: Ints, slopes: Floats, fitted: Floats, out: Floats
 ) -> None:
@@ -79,7 +79,7 @@ def _adjust(
         out[i] = adjusted if value >= ZERO else ZERO
 
 
-@kernel
+@leaf
 def _raise(values: Floats, power: int, x: Floats, weight: int, out: Floats) -> None:
     for v in range(4):
         if power == 1:
@@ -97,7 +97,7 @@ def _raise(values: Floats, power: int, x: Floats, weight: int, out: Floats) -> N
                 out[v, i] = square * square
 
 
-@kernel
+@leaf
 def _multiply(a: Floats, p: Floats, q: Floats, sums: Floats, first: int, job: int) -> None:
     p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = ZERO
     for i in range(TILE):

@@ -6,6 +6,7 @@ Each takes the tiles in its outer loop, so that one reading of the confounders s
 import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints
+from targwas.scan.kernels.genotypes import GENOTYPES
 from targwas.scan.kernels.lanes import (
     ONE,
     TILE,
@@ -16,6 +17,7 @@ from targwas.scan.kernels.lanes import (
     gram,
     indicator,
     kernel,
+    leaf,
     prefetch_next,
     project,
     project_two,
@@ -37,7 +39,8 @@ def class_sums(x: Floats, labels: Codes, levels: Ints, sets: Ints, sums: Floats)
     """
     code, (rows, totals) = scratch_rows(1)[0], room_for(x.shape[1], sums.shape[1])
     for t in range(len(x)):
-        lay_out(x[t], rows)
+        if sums.shape[1] != GENOTYPES:
+            lay_out(x[t], rows)
         for u in range(len(sets)):
             for k in range(len(levels)):
                 label, size = labels[k, sets[u], t], np.float32(levels[k])
@@ -111,7 +114,7 @@ def multinomial_sums(
                 project(tile, rows[c], len(tile), score[u, c])
 
 
-@kernel
+@leaf
 def _two_classes(row: Floats, label: Codes, own: Floats) -> np.float32:
     """`_any_classes` for a binary exposure, in one loop."""
     overflows = ZERO
@@ -124,7 +127,7 @@ def _two_classes(row: Floats, label: Codes, own: Floats) -> np.float32:
     return overflows
 
 
-@kernel
+@leaf
 def _three_classes(first: Floats, second: Floats, label: Codes, own: Floats) -> np.float32:
     """`_any_classes` for a genotype, in one loop."""
     overflows = ZERO
@@ -139,7 +142,7 @@ def _three_classes(first: Floats, second: Floats, label: Codes, own: Floats) -> 
     return overflows
 
 
-@kernel
+@leaf
 def _any_classes(rows: Floats, label: Codes, own: Floats, total: Floats, chosen: Floats) -> float:
     """Turn each class's logits into its residuals 1{class} − g, and count the overflows."""
     for i in range(TILE):
@@ -162,7 +165,7 @@ def _any_classes(rows: Floats, label: Codes, own: Floats, total: Floats, chosen:
     return float(overflows)
 
 
-@kernel
+@leaf
 def _add_information(
     x: Floats,
     weights: Floats,

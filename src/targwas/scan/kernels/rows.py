@@ -11,7 +11,8 @@ from llvmlite import ir
 from numba import types
 
 from targwas.arrays import Floats
-from targwas.scan.kernels.lanes import ONE, TILE, kernel, machine_code, scratch_rows
+from targwas.scan.kernels.genotypes import GENOTYPES, sum_by_genotype
+from targwas.scan.kernels.lanes import ONE, TILE, kernel, leaf, machine_code, scratch_rows
 
 WIDTH = 8
 #: Neighbours add to different copies of a total, so that one addition need not wait for the last.
@@ -46,12 +47,12 @@ def room_for(columns: int, cells: int) -> tuple[Floats, Floats]:
     which are followed by each person's place among them."""
     blocks = -(-columns // WIDTH)
     rows = scratch_rows(blocks * WIDTH).reshape(blocks, TILE * WIDTH)
-    totals = scratch_rows((cells + 1) * COPIES * WIDTH // TILE + 2).ravel()
+    totals = scratch_rows((cells + 1) * COPIES * WIDTH // TILE + GENOTYPES).ravel()
     rows[:], totals[:] = 0, 0
     return rows, totals
 
 
-@kernel
+@leaf
 def lay_out(x: Floats, rows: Floats) -> None:
     for j in range(len(x)):
         block, lane = rows[j // WIDTH], j % WIDTH
@@ -59,12 +60,18 @@ def lay_out(x: Floats, rows: Floats) -> None:
             block[np.uint32(i * WIDTH + lane)] = x[j, i]
 
 
-@kernel
+@leaf
 def sum_by_cell(
     x: Floats, rows: Floats, code: Floats, weights: Floats, totals: Floats, sums: Floats
 ) -> None:
-    """sums (K, p) += Σ weight · x in each cell. A `code` of −1 is none, and no weights are 1s."""
+    """sums (K, p) += Σ weight · x in each cell. A `code` of −1 is none, and no weights are 1s.
+
+    `rows` are not read if K is `GENOTYPES`.
+    """
     (cells, columns), stride = sums.shape, COPIES * WIDTH
+    if cells == GENOTYPES:
+        sum_by_genotype(x, code, weights, totals, sums)
+        return
     alone, places = columns % WIDTH == 1, totals[len(totals) - TILE :].view(np.uint32)
     for i in range(TILE):
         places[i] = np.int32(code[i] * np.float32(stride) + np.float32(stride))

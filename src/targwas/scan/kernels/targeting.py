@@ -11,6 +11,7 @@ from targwas.scan.kernels.lanes import (
     combine,
     indicator,
     kernel,
+    leaf,
     prefetch_next,
     risks,
     scratch_rows,
@@ -94,7 +95,7 @@ def fluctuation_sums(
                         curves[u, c, t, i] = curve[c, i] if code[i] >= 0 else np.nan
 
 
-@kernel
+@leaf
 def _add_cell(
     code: Floats,
     a: int,

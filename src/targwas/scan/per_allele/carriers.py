@@ -56,7 +56,7 @@ class CarrierSums:
         mean, cline, (moments, farthest) = slopes[:, 0], slopes[:, 1:], self._moments
         spread = np.zeros((len(slopes), self._columns.by_person.shape[1]), np.float32)
         spread[:, self._design[1:]] = cline
-        own = np.array([each.beyond(*fit) for each, *fit in zip(listed, mean, spread, strict=True)])
+        own = np.array([each.beyond(m, s) for each, m, s in zip(listed, mean, spread, strict=True)])
         orders = {
             column: (each[0, 0], cline @ each[0, 1:], ((cline @ each[1:, 1:]) * cline).sum(axis=1))
             for column, each in moments.items()
@@ -79,7 +79,8 @@ class CarrierSums:
     def _moments(self) -> tuple[dict[int, Floats], float]:
         """Σ column · x xᵀ for each column of a higher term, and the largest length of x's rest."""
         rows, size, farthest = self._columns.by_person, len(self._design), 0.0
-        moments = {term.column: np.zeros((size, size)) for term in self._terms if term.power > 1}
+        higher = (term.column for term in self._terms if term.power > 1)
+        moments: dict[int, Floats] = {column: np.zeros((size, size)) for column in higher}
         for people in (rows[start : start + _STRETCH] for start in range(0, len(rows), _STRETCH)):
             x = np.array(people[:, self._design].T, order="C")
             x[0], farthest = 1, max(farthest, float((x[1:] ** 2).sum(axis=0).max()))

@@ -53,7 +53,7 @@ class AlleleScan:
         compiled = self._work > COMPILED_FROM or "targwas.scan.kernels.powers" in sys.modules
         listed = self._carriers.listed(block, variants)
         common, *lacking = self._gaps.lacking(block, variants, listed)
-        terms = {term: np.empty(len(variants)) for term in self._terms}
+        terms: dict[Summand, Floats] = {term: np.empty(len(variants)) for term in self._terms}
         rare, carriers = np.isin(np.arange(len(variants)), list(listed)), list(listed.values())
 
         def keep(chosen: Mask, sums: dict[Summand, Floats]) -> None:

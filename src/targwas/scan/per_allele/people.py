@@ -15,7 +15,7 @@ FEW_ABSENT = 0.06
 
 
 class Everyone:
-    """The columns that a scan's traits share. The shared design comes first, at the places `design`."""
+    """The columns that a scan's traits share. `design` has the first places."""
 
     def __init__(self, shared: SharedDesign) -> None:
         self.shared, self.columns = shared, TiledColumns(len(shared.complete))
