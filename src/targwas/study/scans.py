@@ -97,10 +97,10 @@ def described(
     rows: pd.DataFrame, major: Iterable[str], minor: Iterable[str], *figures: ArrayLike
 ) -> pd.DataFrame:
     """Rows of a variant table with the fields of `Variant`. `figures` are those in `FIGURES`."""
-    return rows[["name", "chromosome", "position"]].assign(
-        labels=pd.Series(list(map(genotype_labels, major, minor)), rows.index, object),
-        **{name: np.asarray(each, float) for name, each in zip(FIGURES, figures, strict=True)},
-    )
+    columns = {name: rows[name].array for name in ("name", "chromosome", "position")}
+    labels = np.fromiter(map(genotype_labels, major, minor), object, len(rows))
+    found = {name: np.asarray(each, float) for name, each in zip(FIGURES, figures, strict=True)}
+    return pd.DataFrame({**columns, "labels": labels, **found}, rows.index, copy=False)
 
 
 def as_variants(variants: pd.DataFrame) -> list[Variant]:
