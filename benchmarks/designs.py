@@ -15,7 +15,7 @@ import pandas as pd
 import yaml
 from scipy.special import expit
 
-from benchmarks.measure import Comparison, measure, plink2_version
+from benchmarks.measure import Comparison, Usage, measure, ms_a_variant, plink2_version
 from targwas.demo.genotypes import draw_genotypes, draw_panel, draw_people, drop_calls
 from targwas.demo.plink import write_plink
 
@@ -106,7 +106,7 @@ def _write_inputs(folder: Path, people: int) -> None:
 
 
 def _ours(folder: Path, design: Design, missing_outcomes: str = "drop") -> float:
-    def seconds(variants: int) -> float:
+    def usage(variants: int) -> Usage:
         others = [name for name in design.columns if not name.startswith("PC")]
         config = {
             "genotypes": {"plink": f"{design.stem(variants)}.bed"},
@@ -118,14 +118,13 @@ def _ours(folder: Path, design: Design, missing_outcomes: str = "drop") -> float
         (folder / "config.yaml").write_text(yaml.safe_dump(config))
         shutil.rmtree(folder / "results", ignore_errors=True)
         targwas = Path(sys.executable).with_name("targwas")
-        used = measure([targwas, "run", folder / "config.yaml", "--cores", 1]).cpu
+        used = measure([targwas, "run", folder / "config.yaml", "--cores", 1])
         tested = len(pd.read_parquet(folder / "results" / "tests.parquet"))
         if tested < 0.9 * variants:
             raise RuntimeError(f"only {tested} of {variants} variants were tested")
         return used
 
-    seconds(SHORT)  # this compiles, as is done once for an installation
-    return 1000 * (seconds(design.variants[0]) - seconds(SHORT)) / (design.variants[0] - SHORT)
+    return ms_a_variant(usage, SHORT, design.variants[0])
 
 
 def _plink2(folder: Path, design: Design) -> float:
@@ -136,7 +135,7 @@ def _plink2(folder: Path, design: Design) -> float:
         last = 2 + 3 * len(columns)
         terms = ["interaction", "--parameters", f"1-{2 + len(columns)},{last - 1},{last}"]
 
-    def seconds(variants: int) -> float:
+    def usage(variants: int) -> Usage:
         return measure(
             [
                 *("plink2", "--threads", 1, "--memory", 6000, "--bfile"),
@@ -146,6 +145,6 @@ def _plink2(folder: Path, design: Design) -> float:
                 *("--covar-variance-standardize", "--out", folder / "plink2"),
                 *("--glm", "genotypic", "hide-covar", *terms),
             ]
-        ).cpu
+        )
 
-    return 1000 * (seconds(design.variants[1]) - seconds(SHORT)) / (design.variants[1] - SHORT)
+    return ms_a_variant(usage, SHORT, design.variants[1])

@@ -6,6 +6,7 @@ Each side runs on a short and on a long file, and the difference is taken over t
 import shutil
 import sys
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ import yaml
 from scipy.special import expit
 
 from benchmarks.imputed_files import bgen_block, frequencies, imputed, write_bgen
-from benchmarks.measure import Comparison, Usage, measure
+from benchmarks.measure import Comparison, Usage, measure, ms_a_variant
 
 PEOPLE = 200_000
 SHORT, MEDIUM, LONG, DISTINCT = 200, 1200, 8200, 200
@@ -46,12 +47,8 @@ def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
 
 
 def compare(folder: Path, case: Case, people: int) -> Comparison:
-    run_ours(folder, SHORT, case)  # this compiles, as is done once for an installation
-    ours, theirs = (
-        [side(folder, count, case).cpu for count in (SHORT, case.long)]
-        for side in (run_ours, run_plink2)
-    )
-    each = [1000 * (long - short) / (case.long - SHORT) for short, long in (ours, theirs)]
+    sides = (partial(side, folder, case=case) for side in (run_ours, run_plink2))
+    each = [ms_a_variant(side, SHORT, case.long) for side in sides]
     hours = each[0] * (500_000 / people) * 10**7 / 3.6e6
     note = (
         f"{_tested(folder, case)}; {hours:.0f} core-hours for 10 million variants of 500,000 people"

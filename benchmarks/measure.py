@@ -4,7 +4,7 @@ import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
@@ -47,6 +47,17 @@ def measure(command: Sequence[object], *, threads: int = 1) -> Usage:
             raise RuntimeError(f"{' '.join(words)} failed:\n{output.read()[-4000:]}")
         user, system, peak_kib = map(float, figures.read().split())
     return Usage(user + system, wall, peak_kib * 1024 / 1e9)
+
+
+def ms_a_variant(run: Callable[[int], Usage], short: int, long: int) -> float:
+    """The CPU time of a variant that is added to a file, which leaves out start-up.
+
+    Each length counts with the quicker of two runs. That leaves out compiling, and some of what
+    a virtual machine's neighbours add. The long file is the last to run.
+    """
+    first, second = ([run(count).cpu for count in (short, long)] for _ in range(2))
+    few, many = map(min, first, second)
+    return 1000 * (many - few) / (long - short)
 
 
 def plink2_version() -> str:

@@ -5,6 +5,7 @@ As in `gwas`, the time of a variant is the difference between whole runs on a sh
 
 import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 import yaml
 
 from benchmarks.gwas import DISTINCT, PEOPLE, TRAITS, order, write_inputs
-from benchmarks.measure import Comparison, Usage, measure
+from benchmarks.measure import Comparison, Usage, measure, ms_a_variant
 
 #: Variants in each file. plink2 gets the middle one wherever it takes 10 ms or more a variant.
 SHORT, MIDDLE, LONG = 100, 400, 4000
@@ -24,8 +25,6 @@ PLINK = "plink2 --glm"
 def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
     people = round(PEOPLE * scale)
     folder = write_files(scratch / "per_allele", people)
-    # This compiles, as is done once for an installation.
-    _ours(folder, f"gaps{SHORT}", ["measure0", "disease"])
     work, rows = f"`PER_ALLELE` GWAS, {people:,} people", []
     for name, files, trait, their_count, target in (
         ("continuous, complete calls", "whole", "measure0", LONG, 1),
@@ -33,8 +32,7 @@ def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
         ("binary, complete calls", "whole", "disease", MIDDLE, 0.1),
     ):
         ours = _our_time(folder, files, [trait])
-        short, long = (_plink2(folder, f"{files}{count}", trait) for count in (SHORT, their_count))
-        theirs = 1000 * (long.cpu - short.cpu) / (their_count - SHORT)
+        theirs = ms_a_variant(partial(_plink2, folder, files, trait), SHORT, their_count)
         note = f"estimates within {_distance(folder, trait):.3f} of its standard errors"
         rows.append(
             Comparison(f"{work}, {name}, a variant", PLINK, ours, theirs, "CPU ms", target, note)
@@ -68,8 +66,7 @@ def write_files(folder: Path, people: int) -> Path:
 
 
 def _our_time(folder: Path, files: str, outcomes: list[str]) -> float:
-    short, long = (_ours(folder, f"{files}{count}", outcomes) for count in (SHORT, LONG))
-    return 1000 * (long.cpu - short.cpu) / (LONG - SHORT)
+    return ms_a_variant(lambda count: _ours(folder, f"{files}{count}", outcomes), SHORT, LONG)
 
 
 def _ours(folder: Path, stem: str, outcomes: list[str]) -> Usage:
@@ -89,10 +86,10 @@ def _ours(folder: Path, stem: str, outcomes: list[str]) -> Usage:
     return measure([targwas, "run", folder / "config.yaml", "--cores", 1])
 
 
-def _plink2(folder: Path, stem: str, trait: str) -> Usage:
+def _plink2(folder: Path, files: str, trait: str, count: int) -> Usage:
     return measure(
         [
-            *("plink2", "--threads", 1, "--memory", 3000, "--bfile", folder / stem),
+            *("plink2", "--threads", 1, "--memory", 3000, "--bfile", folder / f"{files}{count}"),
             *("--pheno", folder / "traits.tsv", "--pheno-name", trait, "--1"),
             *("--covar", folder / "covariates.tsv", "--covar-variance-standardize"),
             *("--glm", "hide-covar", "cols=+beta", "--out", folder / "plink2"),
