@@ -16,7 +16,7 @@ from benchmarks.gwas import DISTINCT, PEOPLE, TRAITS, order, write_inputs
 from benchmarks.measure import Comparison, Usage, measure, ms_a_variant
 
 #: Variants in each file. plink2 gets the middle one wherever it takes 10 ms or more a variant.
-SHORT, MIDDLE, LONG = 100, 400, 4000
+SHORT, MIDDLE, LONG = 100, 400, 10_000
 #: Base pairs between variants.
 SPACING = 50_000
 PLINK = "plink2 --glm"
