@@ -145,7 +145,7 @@ def _log_usage(resources: Any) -> None:
         peak_kib = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
         print(
             f"Used {peak_kib / 1024:.0f} MB of {resources.get('mem_mb')}, and "
-            f"{time.process_time() / 60:.2f} CPU minutes of {resources.get('runtime')}."
+            f"{time.process_time() / 60:.3f} CPU minutes of {resources.get('runtime')}."
         )
 
 

@@ -6,7 +6,7 @@ Four variants meet two columns at a time, so that each value loaded serves sever
 import numpy as np
 
 from targwas.arrays import Floats, Ints
-from targwas.scan.kernels.lanes import TILE, ZERO, kernel, leaf
+from targwas.scan.kernels.lanes import TILE, ZERO, kernel, leaf, scratch_rows
 
 #: Tiles that one variant is read for at a stretch. Their columns then stay in the cache for all.
 STRETCH = 8
@@ -28,8 +28,8 @@ def power_sums(
     less slopes[v, 0] and slopes[v, 1:] · columns[design], and 0 where it is missing. `variants` and
     `design` come in fours.
     """
-    values, work = np.empty((4, TILE), np.float32), np.empty((4, TILE), np.float32)
-    fitted, last = np.empty(TILE, np.float32), np.zeros(TILE, block.dtype)
+    values, work = scratch_rows(4), scratch_rows(4)
+    fitted, last = scratch_rows(1)[0], np.zeros(TILE, block.dtype)
     for stretch in range(0, len(columns), STRETCH):
         for first in range(0, len(variants), 4):
             for tile in range(stretch, min(stretch + STRETCH, len(columns))):

@@ -78,7 +78,8 @@ class AlleleScan:
             arguments = block, variants[left], higher, design, slopes[left]
             keep(left, columns.sums(*arguments, compiled=compiled))
         called = np.maximum(self._gram[0, 0] - common.gram[:, 0, 0], 1)
-        sums = Sums(block, variants, slopes, terms, compiled)
+        absent = self._everyone.absent_dosages(block, variants)
+        sums = Sums(block, variants, slopes, terms, absent, compiled)
         return Regressed(sums, terms[Summand(2, design[0])] / called, lacking)
 
     def findings(self, regressed: Regressed) -> Iterator[np.ndarray]:

@@ -21,6 +21,16 @@ class Everyone:
         self.shared, self.columns = shared, TiledColumns(len(shared.complete))
         self.design = [self.columns.add(row) for row in shared.rows]
         self.intercept = self.design[0]
+        self._absent = np.empty(0, np.intp)
+
+    def add_absent(self, people: Ints) -> slice:
+        """Their place among the columns of `absent_dosages`."""
+        self._absent = np.concatenate([self._absent, people])
+        return slice(len(self._absent) - len(people), len(self._absent))
+
+    def absent_dosages(self, block: np.ndarray, variants: Ints) -> np.ndarray:
+        """Of those whom each trait lacks. One visit to a variant's row serves all the traits."""
+        return np.array([block[variant].take(self._absent) for variant in variants])
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,7 @@ class Sums:
     variants: Ints
     slopes: Floats
     terms: dict[Summand, Floats]
+    absent: np.ndarray
     compiled: bool
 
 
@@ -47,6 +58,7 @@ class Measured:
         #: Are there so few absent that their sums are cheaper than the others'?
         self.subtracts = len(self._absent) <= FEW_ABSENT * len(measured)
         self._own = TiledColumns(len(self._absent))
+        self._among = everyone.add_absent(self._absent) if self.subtracts else slice(0)
         for row in shared.rows[:, self._absent] if self.subtracts else ():
             self._own.add(row)
 
@@ -64,7 +76,7 @@ class Measured:
         higher = [Summand(power, everyone.intercept) for power in (2, 3, 4)]
         absent: dict[Summand, Floats] = dict.fromkeys(terms + higher, np.zeros(1))
         if len(self._absent):
-            block, rows = self._gathered(sums), np.arange(len(sums.variants))
+            block, rows = sums.absent[:, self._among].copy(), np.arange(len(sums.variants))
             absent = self._own.sums(block, rows, terms, compiled=sums.compiled) | self._own.sums(
                 block, rows, higher, everyone.design, sums.slopes, compiled=sums.compiled
             )
@@ -73,10 +85,6 @@ class Measured:
         for term in terms if design else ():
             found[Summand(1, term.column, self.place)] = sums.terms[term] - absent[term]
         return found
-
-    def _gathered(self, sums: Sums) -> np.ndarray:
-        whole = len(sums.variants) == len(sums.block)
-        return (sums.block if whole else sums.block[sums.variants]).take(self._absent, axis=1)
 
 
 @dataclass(frozen=True)
