@@ -14,6 +14,9 @@ from targwas.pipeline.scores.cost import scores_cost
 #: To start Snakemake and import the libraries, and to start a job on the same machine.
 RUN_SECONDS, JOB_SECONDS = 5, 0.3
 
+#: Costs also set jobs' time limits, so they are those of a slow core. A usual one takes this share.
+USUAL_PACE = 0.65
+
 #: A job's peak is that of Python with its libraries, and this share of the room for its data.
 PROCESS_MB, SHARE_USED = 250, 0.65
 
@@ -70,7 +73,7 @@ def forecast_lines(costs: Mapping[str, Cost], config: Config) -> list[str]:
     )
     lines = [f"{'Expected cost':<24}{'jobs':>8}{'core-hours':>12}{'memory a job':>14}{'disk':>10}"]
     for name, cost in {**costs, "In all": total}.items():
-        hours = (cost.core_seconds + JOB_SECONDS * cost.jobs) / 3600
+        hours = USUAL_PACE * (cost.core_seconds + JOB_SECONDS * cost.jobs) / 3600
         memory, disk = _size(PROCESS_MB + SHARE_USED * cost.memory_mb), _size(cost.disk_mb)
         lines.append(f"  {name:<22}{cost.jobs:>8,}{_figure(hours):>12}{memory:>14}{disk:>10}")
     asked = _size(memory_mb(total.memory_mb, attempt=1))
