@@ -13,7 +13,11 @@ from tests.workflow.servers import OFFLINE
 from tests.workflow.studies import environment_without
 
 #: What a node has of this environment: the code, compiled kernels, and the addresses of buckets.
-_KEPT = re.compile("PYTHONPATH|NUMBA_|TARGWAS_CACHE|XDG_CACHE|STORAGE_EMULATOR|AWS_ENDPOINT_URL$")
+#: With OpenBLAS's other kernels a node would be another CPU, whose last digits differ.
+_KEPT = re.compile(
+    "PYTHONPATH|NUMBA_|TARGWAS_CACHE|XDG_CACHE|STORAGE_EMULATOR|AWS_ENDPOINT_URL$"
+    "|OPENBLAS_(CORETYPE|L2_SIZE)"
+)
 
 
 class Task:
