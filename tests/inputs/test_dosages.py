@@ -10,7 +10,7 @@ from bgen import BgenReader
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from targwas.formats.genotypes import gather
+from targwas import gather
 from targwas.formats.genotypes.called import read_called_dosages, write_called_variants
 from targwas.formats.genotypes.files import GenotypeFile
 from targwas.formats.genotypes.reader import GenotypeReader, read_samples

@@ -73,7 +73,7 @@ def test_the_minor_allele_is_the_cohorts_whichever_the_file_counts(tmp_path, wri
 
 
 def test_a_large_cohort_is_reordered_the_same_way(tmp_path, monkeypatch):
-    monkeypatch.setattr("targwas.formats.genotypes.gather.COMPILED_FROM_PEOPLE", 0)
+    monkeypatch.setattr("targwas.gather.COMPILED_FROM_PEOPLE", 0)
     people = People(pa.array(["P040", "absent", "P003"]))
     expected = np.c_[CALLS[:, 40], [-1] * 6, CALLS[:, 3]]
     np.testing.assert_array_equal(all_calls(write_bed(tmp_path / "g", CALLS), people), expected)

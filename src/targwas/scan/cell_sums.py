@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targwas.arrays import MISSING, Codes, Floats, Ints
-from targwas.scan.kernels.design import design_sums, weight_sums
+from targwas.scan.kernels.design import square_sums, weight_sums
 from targwas.scan.kernels.lanes import TILE
 from targwas.scan.tiles import Pairs, aligned_zeros, tile_count
 
@@ -79,13 +79,13 @@ def cell_sums(
     distinct, place = patterns.distinct(pairs)
     pairs, caps = pairs.take(distinct), caps[distinct]
     pattern, (m, k), p = patterns.first[pairs.traits], caps.shape, 0 if binary else x.shape[1]
-    shapes = (k, 5), (k, p), (k, p), (p, p)
+    shapes = (k, 5), (2 * k, p), (p, p)
 
     def run(some: Pairs, x: Floats, inverse: Floats, caps: Floats) -> list[Floats]:
         sums: list[Floats] = [np.zeros((len(caps), *shape)) for shape in shapes]
         weight_sums(*some.arrays, x, inverse, caps, *sums[:2])
         if not binary:
-            design_sums(*some.arrays, x, *sums[2:])
+            square_sums(*some.arrays, x, sums[2])
         return sums
 
     results = [np.zeros((m, *shape)) for shape in shapes]
@@ -113,7 +113,8 @@ def cell_sums(
         result[direct] = part
     # Each trait has its own cap, so where one binds the weights cannot be shared.
     again = capped & ~direct
-    moments, weighted = np.zeros((again.sum(), k, 5)), np.zeros((again.sum(), k, p))
-    weight_sums(*pairs.take(again).arrays, x, inverse, caps[again], moments, weighted)
-    results[0][again], results[1][again] = moments, weighted
-    return CellSums(*(result[place] for result in results))
+    moments, both = np.zeros((again.sum(), k, 5)), np.zeros((again.sum(), 2 * k, p))
+    weight_sums(*pairs.take(again).arrays, x, inverse, caps[again], moments, both)
+    results[0][again], results[1][again] = moments, both
+    moments, both, squares = (result[place] for result in results)
+    return CellSums(moments, both[:, ::2], both[:, 1::2], squares)

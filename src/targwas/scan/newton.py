@@ -27,9 +27,9 @@ def solve(information: Floats, right: Floats) -> Floats:
     """information⁻¹ right for stacks (m, p, p) and (m, p, k), however singular."""
     scale = np.sqrt(np.maximum(np.diagonal(information, axis1=1, axis2=2), 1e-30))[..., None]
     matrix, right = information / scale / scale.mT, right / scale
-    inverse = np.linalg.inv(matrix + DAMPING * np.eye(matrix.shape[1]))
-    solution = inverse @ right
-    solution += inverse @ (right - matrix @ solution)  # undoes the damping where there is no need
+    matrix += DAMPING * np.eye(matrix.shape[1])
+    solution = np.linalg.solve(matrix, right)
+    solution += DAMPING * np.linalg.solve(matrix, solution)  # undoes it where there is no need
     return solution / scale
 
 

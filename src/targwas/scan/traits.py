@@ -9,7 +9,7 @@ from targwas.arrays import MISSING, Codes, Floats, Ints, Mask
 from targwas.estimators.data import Outcome
 from targwas.inference.calibrated.means import SEPARATED
 from targwas.scan.cell_sums import Patterns
-from targwas.scan.kernels.design import count_cells, design_sums
+from targwas.scan.kernels.design import column_sums, count_cells, square_sums
 from targwas.scan.kernels.lanes import TILE
 from targwas.scan.kernels.propensity import class_sums
 from targwas.scan.logistic import fit_logistic
@@ -80,9 +80,10 @@ def prepare_traits(
     patterns = Patterns.of(status, columns.x, with_gaps=many_variants)
     distinct, place = patterns.distinct(alone)
     width = columns.x.shape[1]
-    sums, squares = np.zeros((len(distinct), 1, width)), np.zeros((len(distinct), width, width))
-    design_sums(*alone.take(distinct).arrays, columns.x, sums, squares)
-    spread = column_spread(counts[distinct, 0], sums[:, 0], symmetric(squares))[place]
+    sums, squares = np.zeros((len(distinct), width)), np.zeros((len(distinct), width, width))
+    column_sums(*alone.take(distinct).arrays, columns.x, sums)
+    square_sums(*alone.take(distinct).arrays, columns.x, squares)
+    spread = column_spread(counts[distinct, 0], sums, symmetric(squares))[place]
     start, curvature = np.zeros((count, 1 + width)), None
     if binary:
         by_class = np.zeros((count, 2, width))

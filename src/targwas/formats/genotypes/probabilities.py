@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from targwas.arrays import MISSING, Codes, Floats, Ints
-from targwas.formats.genotypes.gather import gather
 from targwas.formats.genotypes.source import Coded
+from targwas.gather import gather
 
 _MISSING_BIT = 128
 

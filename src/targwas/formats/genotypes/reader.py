@@ -18,11 +18,11 @@ from targwas.formats.genotypes.alleles import (
     to_minor,
 )
 from targwas.formats.genotypes.files import GenotypeFile
-from targwas.formats.genotypes.gather import gather
 from targwas.formats.genotypes.sample_lists import SampleList
 from targwas.formats.genotypes.source import CodedSource, open_listing, open_source
 from targwas.formats.genotypes.variants import Address, Search, addresses
 from targwas.formats.people import ABSENT, People
+from targwas.gather import gather
 
 BLOCK_BYTES = 2**25
 #: With fewer people, loading numba costs more than `sparse.py` saves.

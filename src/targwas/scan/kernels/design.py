@@ -7,21 +7,19 @@ import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints
 from targwas.bits import list_flagged
-from targwas.scan.kernels.genotypes import GENOTYPES
+from targwas.scan.kernels.blocks import STEP, multiply_six, multiply_two
+from targwas.scan.kernels.columns import gram, project
 from targwas.scan.kernels.lanes import (
     ONE,
     TILE,
     ZERO,
     analysed_cells,
-    gram,
     indicator,
     kernel,
     leaf,
     prefetch_next,
-    project,
     scratch_rows,
 )
-from targwas.scan.kernels.rows import WIDTH, add_eight, lay_out, room_for, sum_by_cell
 
 #: Past this share of missing calls in a tile, summing the others is quicker than taking them away.
 FEW_UNCALLED = 0.1
@@ -57,30 +55,34 @@ def column_sums(
             prefetch_next(cell)
             for i in range(TILE):
                 analysed[i] = indicator((cell[i] | state[i]) >= 0)
-            project(x[t], analysed, x.shape[1], sums[u])
+            project(x[t], analysed, sums[u])
 
 
 @kernel
-def design_sums(
-    cells: Codes, status: Codes, sets: Ints, traits: Ints, x: Floats, sums: Floats, squares: Floats
+def square_sums(
+    cells: Codes, status: Codes, sets: Ints, traits: Ints, x: Floats, squares: Floats
 ) -> None:
-    """Σx in each cell (m, K, p), and the lower triangle of Σxxᵀ (m, p, p).
+    """The lower triangle of Σxxᵀ (m, p, p).
 
-    Few calls are missing as a rule, so Σxxᵀ is that of the trait's people, less those few.
+    Few calls are missing as a rule, so it is that of the trait's people, less those few.
     """
-    code, weights = scratch_rows(1)[0], scratch_rows(1)[0]
-    scratch, uncalled = scratch_rows(1)[0], np.empty(TILE, np.uint8)
-    of_trait, (rows, totals) = np.empty(squares.shape[1:]), room_for(x.shape[1], sums.shape[1])
-    theirs = np.zeros((len(rows) * WIDTH, len(rows) * WIDTH), np.float32)
-    people_in = np.empty(TILE, np.uint32)
+    p, weights, room = x.shape[1], scratch_rows(1)[0], scratch_rows(4)
+    few, uncalled, places = scratch_rows(p), np.empty(TILE, np.uint8), np.empty(TILE, np.uint32)
+    few[:] = 0
+    # Each trait's Σxxᵀ in the latest tile and in all, and the tiles that it has been summed for.
+    latest, wholes = np.empty((len(status), p, p)), np.zeros((len(status), p, p))
+    summed = np.zeros(len(status), np.int64)
     for t in range(len(x)):
-        summed, laid_out = -1, sums.shape[1] != GENOTYPES
-        if laid_out:
-            lay_out(x[t], rows)
         for u in range(len(sets)):
-            cell, state = cells[sets[u], t], status[traits[u], t]
-            analysed_cells(cell, state, code)
-            sum_by_cell(x[t], rows, code, code[:0], totals, sums[u])
+            cell, state, own = cells[sets[u], t], status[traits[u], t], latest[traits[u]]
+            prefetch_next(cell)
+            if summed[traits[u]] <= t:
+                for i in range(TILE):
+                    weights[i] = indicator(state[i] >= 0)
+                own[:] = 0
+                gram(x[t], weights, TILE, room, own)
+                _add(own, 1.0, wholes[traits[u]])
+                summed[traits[u]] = t + 1
             people = count = np.int16(0)
             for i in range(TILE):
                 uncalled[i] = (cell[i] < 0) & (state[i] >= 0)
@@ -88,41 +90,35 @@ def design_sums(
                 people = np.int16(people + (state[i] >= 0))
             if count > FEW_UNCALLED * people:
                 for i in range(TILE):
-                    weights[i] = indicator(code[i] >= 0)
-                gram(x[t], weights, scratch, squares[u])
-                continue
-            if summed != traits[u]:
-                for i in range(TILE):
-                    weights[i] = indicator(state[i] >= 0)
-                of_trait[:] = 0
-                gram(x[t], weights, scratch, of_trait)
-                summed = traits[u]
-            total, whole = squares[u].ravel(), of_trait.ravel()
-            for j in range(len(whole)):
-                total[j] += whole[j]
-            if count:
-                if not laid_out:
-                    lay_out(x[t], rows)
-                    laid_out = True
-                _take_products(rows, uncalled, people_in, theirs, squares[u])
+                    weights[i] = indicator((cell[i] | state[i]) >= 0)
+                gram(x[t], weights, TILE, room, squares[u])
+                _add(own, -1.0, squares[u])
+            elif count:
+                gram(
+                    few, weights, _set_apart(x[t], uncalled, places, few, weights), room, squares[u]
+                )
+    for u in range(len(sets)):
+        _add(wholes[traits[u]], 1.0, squares[u])
 
 
 @leaf
-def _take_products(rows: Floats, chosen: Ints, places: Ints, room: Floats, total: Floats) -> None:
-    """total −= Σxxᵀ over the people `chosen`, in at least its lower triangle. `room` stays 0."""
-    count, stride = list_flagged(chosen.view(np.uint64), places), room.shape[1]
-    for high in range(len(rows)):
-        for low in range(high + 1):
-            corner, own = (high * stride + low) * WIDTH, rows[high]
-            for at in range(count):
-                i = np.int64(places[at])
-                for j in range(WIDTH):
-                    value, start = own[np.uint64(i * WIDTH + j)], (low * TILE + i) * WIDTH
-                    add_eight(room, corner + j * stride, rows, start, value)
+def _add(part: Floats, factor: float, total: Floats) -> None:
     for j in range(len(total)):
-        for k in range(min((j // WIDTH + 1) * WIDTH, len(total))):
-            total[j, k] -= room[j, k]
-            room[j, k] = 0
+        for k in range(j + 1):
+            total[j, k] += factor * part[j, k]
+
+
+@leaf
+def _set_apart(x: Floats, chosen: Ints, places: Ints, few: Floats, weights: Floats) -> int:
+    """Copy the `chosen` people to `few`, with a weight of −1, and count them in whole steps."""
+    count = list_flagged(chosen.view(np.uint64), places)
+    padded = (count + STEP - 1) // STEP * STEP
+    for i in range(padded):
+        weights[i] = -indicator(i < count)
+    for i in range(count):
+        for j in range(len(x)):
+            few[j, i] = x[j, places[i]]
+    return padded
 
 
 @kernel
@@ -137,40 +133,50 @@ def weight_sums(
     moments: Floats,
     sums: Floats,
 ) -> None:
-    """With w = min(1/g, cap), in each cell: Σw … Σw⁴ and the people capped (m, K, 5), and Σwx."""
-    code, spare = scratch_rows(1)[0], scratch_rows(1)[0]
-    rows, totals = room_for(x.shape[1], caps.shape[1])
+    """With w = min(1/g, cap), in each cell: Σw … Σw⁴ and the people capped (m, K, 5); and Σwx and
+    Σx in turn (m, 2K, p), unless that has no columns.
+    """
+    k, code, spare, room = caps.shape[1], scratch_rows(1)[0], scratch_rows(1)[0], scratch_rows(6)
     for t in range(len(x)):
-        if sums.shape[2] and sums.shape[1] != GENOTYPES:
-            lay_out(x[t], rows)
         for u in range(len(sets)):
             analysed_cells(cells[sets[u], t], status[traits[u], t], code)
-            own = inverse[sets[u], t]
-            prefetch_next(own)
-            weights = _capped(own, code, caps[u], spare, moments[u, :, 4])
-            for a in range(caps.shape[1]):
+            weights = inverse[sets[u], t]
+            prefetch_next(weights)
+            if not _under(weights, caps[u]):
+                _capped(weights, code, caps[u], spare, moments[u])
+                weights = spare
+            for a in range(k):
                 cell, first, second, third, fourth = np.float32(a), ZERO, ZERO, ZERO, ZERO
+                weighted, plain = room[a % 3 * 2], room[a % 3 * 2 + 1]
                 for i in range(TILE):
-                    w = weights[i]
-                    w = w if code[i] == cell else ZERO
+                    w, member = weights[i], code[i] == cell
+                    weighted[i] = w = w if member else ZERO
+                    plain[i] = ONE if member else ZERO
                     first += w
                     second += w * w
                     third += (w * w) * w
                     fourth += (w * w) * (w * w)
                 for j, value in enumerate((first, second, third, fourth)):
                     moments[u, a, j] += value
-            if sums.shape[2]:
-                sum_by_cell(x[t], rows, code, weights, totals, sums[u])
+                if sums.shape[2] and a % 3 == 2:
+                    multiply_six(room, x[t], None, sums[u, 2 * a - 4 :], TILE)
+                elif sums.shape[2] and a >= k - k % 3:
+                    multiply_two(room[a % 3 * 2 :], x[t], None, sums[u, 2 * a :], TILE)
 
 
-@kernel
-def _capped(own: Floats, code: Floats, caps: Floats, spare: Floats, counts: Floats) -> Floats:
-    """The weights within their cells' caps. Adds the people capped to each cell's count."""
-    lowest, under = np.float32(caps.min()), ZERO
+@leaf
+def _under(own: Floats, caps: Floats) -> bool:
+    lowest, under = np.inf, ZERO
+    for cap in caps:
+        lowest = min(lowest, cap)
     for i in range(TILE):
-        under += ONE if own[i] < lowest else ZERO
-    if under == TILE:
-        return own
+        under += ONE if own[i] < np.float32(lowest) else ZERO
+    return bool(under == TILE)
+
+
+@leaf
+def _capped(own: Floats, code: Floats, caps: Floats, spare: Floats, moments: Floats) -> None:
+    """Write the weights within their cells' caps to `spare`, and count the people capped."""
     for i in range(TILE):
         spare[i] = ZERO
     for a in range(len(caps)):
@@ -180,5 +186,4 @@ def _capped(own: Floats, code: Floats, caps: Floats, spare: Floats, counts: Floa
             w = w if code[i] == cell else ZERO
             spare[i] += w
             capped += ONE if w >= cap else ZERO
-        counts[a] += capped
-    return spare
+        moments[a, 4] += capped

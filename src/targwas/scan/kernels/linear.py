@@ -9,15 +9,15 @@ import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints
 from targwas.inference.calibrated.means import BINS, BINS_PER_ROOT
+from targwas.scan.kernels.blocks import combine_four
+from targwas.scan.kernels.columns import combine, project
 from targwas.scan.kernels.lanes import (
     TILE,
     ZERO,
     add_by_cell,
     analysed_cells,
-    combine,
     kernel,
     prefetch_next,
-    project,
     scratch_rows,
     sum_in_cell,
 )
@@ -27,18 +27,28 @@ from targwas.scan.kernels.lanes import (
 def response_sums(
     cells: Codes, status: Codes, sets: Ints, traits: Ints, x: Floats, y: Floats, sums: Floats
 ) -> None:
-    """Σy in each cell, then Σxy: (m, K + p)."""
+    """Σy in each cell, then Σxy: (m, K + p). Tiles that lack no call share a trait's Σxy."""
     k = sums.shape[1] - x.shape[1]
     code, kept = scratch_rows(1)[0], scratch_rows(1)[0]
+    wholes, summed = np.empty((len(y), x.shape[1])), np.zeros(len(y), np.int64)
     for t in range(len(x)):
         for u in range(len(sets)):
             cell, values = cells[sets[u], t], y[traits[u], t]
             prefetch_next(cell)
+            lost = ZERO
             for i in range(TILE):  # y is 0 already where `status` is missing
                 value = values[i]
                 code[i] = np.float32(cell[i])
                 kept[i] = value if cell[i] >= 0 else ZERO
-            project(x[t], kept, x.shape[1], sums[u, k:])
+                lost += ZERO if cell[i] >= 0 else abs(value)
+            whole = wholes[traits[u]]
+            if lost or summed[traits[u]] <= t:
+                for j in range(len(whole)):
+                    whole[j] = 0
+                project(x[t], kept, whole)
+                summed[traits[u]] = 0 if lost else t + 1
+            for j in range(len(whole)):
+                sums[u, k + j] += whole[j]
             for a in range(k):
                 sums[u, a] += sum_in_cell(code, a, kept)
 
@@ -57,12 +67,13 @@ def residual_sums(
     sums: Floats,
 ) -> None:
     """Σwr, Σw²r, Σw²r², Σr², Σr³ and Σr⁴ in each cell: (m, K, 6)."""
-    code, linear = scratch_rows(1)[0], scratch_rows(1)[0]
+    code, fitted = scratch_rows(1)[0], scratch_rows(4)
     for t in range(len(x)):
         for u in range(len(sets)):
             analysed_cells(cells[sets[u], t], status[traits[u], t], code)
-            combine(x[t], coefficients[u, caps.shape[1] :], linear)
-            own, values = inverse[sets[u], t], y[traits[u], t]
+            if u % 4 == 0:
+                combine_four(x[t], None, coefficients[u:, caps.shape[1] :], fitted)
+            own, values, linear = inverse[sets[u], t], y[traits[u], t], fitted[u % 4]
             prefetch_next(own)
             for i in range(TILE):
                 linear[i] = values[i] - linear[i]

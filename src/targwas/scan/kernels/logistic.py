@@ -6,25 +6,22 @@ Their first arguments are `Pairs.arrays`. Each adds to the arrays at the end of 
 import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints, Mask
+from targwas.scan.kernels.columns import combine, gram, project, sum_by_cell
 from targwas.scan.kernels.lanes import (
     ONE,
     TILE,
     ZERO,
     add_by_cell,
     analysed_cells,
-    combine,
     exp,
-    gram,
     indicator,
     kernel,
     leaf,
     prefetch_next,
-    project,
     risks,
     scratch_rows,
     sum_in_cell,
 )
-from targwas.scan.kernels.rows import lay_out, room_for, sum_by_cell
 
 
 @kernel
@@ -46,10 +43,8 @@ def logistic_sums(
     """
     k = totals.shape[1]
     code, residual = scratch_rows(1)[0], scratch_rows(1)[0]
-    variance, scratch = scratch_rows(1)[0], scratch_rows(1)[0]
-    rows, room = room_for(x.shape[1], k)
+    variance, room = scratch_rows(1)[0], scratch_rows(4)
     for t in range(len(x)):
-        lay_out(x[t], rows)
         for u in range(len(sets)):
             state = status[traits[u], t]
             analysed_cells(cells[sets[u], t], state, code)
@@ -60,13 +55,13 @@ def logistic_sums(
                 analysed = indicator(code[i] >= 0)
                 residual[i] = analysed * (complement if state[i] > 0 else -risk)
                 variance[i] = analysed * risk * complement
-            project(x[t], residual, x.shape[1], score[u, k:])
+            project(x[t], residual, score[u, k:])
             if exact[u]:
-                gram(x[t], variance, scratch, squares[u])
+                gram(x[t], variance, TILE, room, squares[u])
             for a in range(k):
                 score[u, a] += sum_in_cell(code, a, residual)
                 totals[u, a] += sum_in_cell(code, a, variance)
-            sum_by_cell(x[t], rows, code, variance, room, sums[u])
+            sum_by_cell(x[t], code, variance, room, sums[u])
 
 
 @kernel
@@ -148,11 +143,11 @@ def risk_sums(
                 everyone[u, a, 0] += ill
                 everyone[u, a, 1] += well
                 everyone[u, a, 2] += spread
-                project(x[t], variance, x.shape[1], gradients[u, a, 0])
+                project(x[t], variance, gradients[u, a, 0])
                 _member_sums(
                     code, a, own, np.float32(caps[u, a]), residual, variance, members[u, a]
                 )
-                project(x[t], variance, x.shape[1], gradients[u, a, 1])
+                project(x[t], variance, gradients[u, a, 1])
 
 
 @leaf

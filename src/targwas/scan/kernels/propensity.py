@@ -6,24 +6,19 @@ Each takes the tiles in its outer loop, so that one reading of the confounders s
 import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints
-from targwas.scan.kernels.genotypes import GENOTYPES
+from targwas.scan.kernels.blocks import combine_two, multiply_two
+from targwas.scan.kernels.columns import combine, gram, project, sum_by_cell
 from targwas.scan.kernels.lanes import (
     ONE,
     TILE,
     ZERO,
-    combine,
-    combine_two,
     exp,
-    gram,
     indicator,
     kernel,
     leaf,
     prefetch_next,
-    project,
-    project_two,
     scratch_rows,
 )
-from targwas.scan.kernels.rows import lay_out, room_for, sum_by_cell
 
 #: `exp` clips at e⁸⁰, so a total of odds beyond this may be wrong.
 CLIPPED = np.float32(1e34)
@@ -37,17 +32,17 @@ def class_sums(x: Floats, labels: Codes, levels: Ints, sets: Ints, sums: Floats)
 
     Whoever lacks one label lacks them all.
     """
-    code, (rows, totals) = scratch_rows(1)[0], room_for(x.shape[1], sums.shape[1])
+    code, ones, room = scratch_rows(1)[0], scratch_rows(1)[0], scratch_rows(3)
+    for i in range(TILE):
+        ones[i] = ONE
     for t in range(len(x)):
-        if sums.shape[1] != GENOTYPES:
-            lay_out(x[t], rows)
         for u in range(len(sets)):
             for k in range(len(levels)):
                 label, size = labels[k, sets[u], t], np.float32(levels[k])
                 prefetch_next(label)
                 for i in range(TILE):
                     code[i] = max(code[i] * size + np.float32(label[i]), -ONE) if k else label[i]
-            sum_by_cell(x[t], rows, code, code[:0], totals, sums[u])
+            sum_by_cell(x[t], code, ones, room, sums[u])
 
 
 @kernel
@@ -74,8 +69,7 @@ def multinomial_sums(
     those tiles, and the odds that overflowed.
     """
     others = coefficients.shape[1]
-    rows, spare = scratch_rows(others), scratch_rows(2)
-    first, second, paired = spare[0], spare[1], others == 2 and x.shape[1] % 4 == 0
+    rows, spare, room = scratch_rows(others), scratch_rows(1)[0], scratch_rows(4)
     for t in range(len(x)):
         tile = x[t]
         for u in range(len(sets)):
@@ -88,30 +82,30 @@ def multinomial_sums(
                 codes = earlier[indicators[k, 1], s, t]
                 for i in range(TILE):
                     column[i] = indicator(codes[i] == level)
-            if paired:
-                combine_two(tile, coefficients[u], rows[0], rows[1])
-            for c in range(0 if paired else others):
-                combine(tile, coefficients[u, c], rows[c])
+            for c in range(0, others - 1, 2):
+                combine_two(tile, None, coefficients[u, c:], rows[c:])
+            if others % 2:
+                combine(tile, coefficients[u, others - 1], rows[others - 1])
             if others == 2:
                 counts[u, 1] += _three_classes(rows[0], rows[1], label, own[s, t])
             elif others == 1:
                 counts[u, 1] += _two_classes(rows[0], label, own[s, t])
             else:
-                counts[u, 1] += _any_classes(rows, label, own[s, t], first, second)
+                counts[u, 1] += _any_classes(rows, label, own[s, t], spare, room[0])
             if strides[u] == WEIGHTS_ONLY:
                 continue
             if strides[u] != SCORE_ONLY and t % strides[u] == 0:
                 counts[u, 0] += _add_information(
-                    tile, weights[t : t + 1], rows, label, first, second, information[u]
+                    tile, weights[t : t + 1], rows, label, spare, room, information[u]
                 )
             for c in range(others if len(weights) else 0):
                 row = rows[c]
                 for i in range(TILE):
                     row[i] *= weights[t, i]
-            if paired:
-                project_two(tile, rows[0], rows[1], score[u])
-            for c in range(0 if paired else others):
-                project(tile, rows[c], len(tile), score[u, c])
+            for c in range(0, others - 1, 2):
+                multiply_two(rows[c:], tile, None, score[u, c:], TILE)
+            if others % 2:
+                project(tile, rows[others - 1], score[u, others - 1])
 
 
 @leaf
@@ -172,7 +166,7 @@ def _add_information(
     residuals: Floats,
     label: Codes,
     vector: Floats,
-    scratch: Floats,
+    room: Floats,
     information: Floats,
 ) -> np.float32:
     """Adds one tile's share, and returns its people."""
@@ -185,7 +179,7 @@ def _add_information(
             if len(weights):
                 for i in range(TILE):
                     vector[i] *= weights[0, i]
-            gram(x, vector, scratch, information[c, d])
+            gram(x, vector, TILE, room, information[c, d])
     people = ZERO
     for i in range(TILE):
         people += indicator(label[i] >= 0)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from targwas.arrays import Codes, Floats, Ints
+from targwas.scan.kernels.columns import combine
 from targwas.scan.kernels.lanes import (
     ONE,
     TILE,
     ZERO,
     analysed_cells,
-    combine,
     indicator,
     kernel,
     leaf,

@@ -93,19 +93,19 @@ class Carriers:
     """The people whose dosage is not 0, a missing one included, and their `rows` of all columns."""
 
     def __init__(self, dosages: np.ndarray, rows: Floats) -> None:
-        self.rows, self.called = rows, dosages >= 0
-        self._dosages = np.fmax(dosages, np.float32(0), dtype=np.float32)
+        self.dosages, self.rows = dosages, rows
+        self._known = np.fmax(dosages, np.float32(0), dtype=np.float32)
 
     def first(self, weights: Sequence[int]) -> Floats:
         """(weights, columns): Σ dosage · weight · column, where a weight of −1 is none."""
-        dosages = self._dosages
+        dosages = self._known
         weighted = [dosages if place < 0 else dosages * self.rows[:, place] for place in weights]
         return np.array(weighted) @ self.rows
 
     def beyond(self, mean: float, cline: Floats) -> Floats:
         """(3, columns): what their powers 2 to 4 add to the expansion that served for everyone."""
         m, delta = np.float32(mean), self.rows @ cline
-        a = (self._dosages - m - delta) * self.called
+        a = (self._known - m - delta) * (self.dosages >= 0)
         square, bend = a * a, delta * delta
         powers = (
             square - (m + delta) ** 2,

@@ -70,52 +70,59 @@ class TiledColumns:
         a is the dosage less its fit by `slopes` on `design`, whose first column is the intercept.
         It is 0 where the dosage is missing.
         """
-        jobs = _paired(terms)
+        ordered = sorted(set(terms), key=lambda term: (term.power, term.weight, term.column))
+        jobs, places = _jobs(ordered), np.array([term.column for term in ordered])
         slopes = np.zeros((len(variants), 1)) if slopes is None else slopes
         add_up = _by_kernel if compiled else _by_numpy
-        sums = add_up(block, variants, self._tiles, np.array(design[1:], int), slopes, jobs)
-        return {
-            Summand(power, column, weight): sums[:, job, side]
-            for job, (power, weight, *pair) in enumerate(jobs.tolist())
-            for side, column in enumerate(pair)
-        }
+        sums = add_up(block, variants, self._tiles, np.array(design[1:], int), slopes, jobs, places)
+        return dict(zip(ordered, sums.T, strict=True))
 
 
-def _paired(terms: Iterable[Summand]) -> Ints:
-    """(jobs, 4): a power, a weight and two columns."""
-    jobs = []
-    ordered = sorted({(term.power, term.weight, term.column) for term in terms})
-    for key, alike in groupby(ordered, lambda each: each[:2]):
-        columns = [each[2] for each in alike]
-        columns.append(columns[-1])
-        jobs += [(*key, *pair) for pair in zip(columns[::2], columns[1::2], strict=False)]
+def _jobs(ordered: Sequence[Summand]) -> Ints:
+    """(jobs, 4): a power and a weight, and the start and stop of the terms that have them."""
+    jobs, start = [], 0
+    for key, alike in groupby(ordered, lambda term: (term.power, term.weight)):
+        jobs.append((*key, start, start := start + len(list(alike))))
     return np.array(jobs, int)
 
 
 def _by_kernel(
-    block: np.ndarray, variants: Ints, tiles: Floats, design: Ints, slopes: Floats, jobs: Ints
+    block: np.ndarray,
+    variants: Ints,
+    tiles: Floats,
+    design: Ints,
+    slopes: Floats,
+    jobs: Ints,
+    places: Ints,
 ) -> Floats:
     from targwas.scan.kernels.powers import power_sums
 
-    more_variants, more_columns = (0, -len(variants) % 4), (0, -len(design) % 4)
-    slopes = np.ascontiguousarray(np.pad(slopes, (more_variants, more_columns)), np.float32)
-    sums = np.zeros((len(slopes), len(jobs), 2))
-    padded = np.pad(variants, more_variants, "edge"), tiles, np.pad(design, more_columns)
-    power_sums(block, *padded, slopes, jobs, sums)
+    in_fours = np.minimum(np.arange(len(variants) + -len(variants) % 4), len(variants) - 1)
+    own = np.ascontiguousarray(slopes[in_fours], np.float32)
+    sums = np.zeros((len(in_fours), len(places)))
+    used = np.union1d(design, places)
+    power_sums(block, variants[in_fours], tiles, design, own, jobs, places, used, sums)
     return sums[: len(variants)]
 
 
 def _by_numpy(
-    block: np.ndarray, variants: Ints, tiles: Floats, design: Ints, slopes: Floats, jobs: Ints
+    block: np.ndarray,
+    variants: Ints,
+    tiles: Floats,
+    design: Ints,
+    slopes: Floats,
+    jobs: Ints,
+    places: Ints,
 ) -> Floats:
     """The same sums, for work that is done before the kernel would have loaded."""
-    sums, step = np.zeros((len(variants), len(jobs), 2)), max(128 // len(variants), 1)
+    sums, step = np.zeros((len(variants), len(places))), max(128 // len(variants), 1)
     for start in range(0, len(tiles), step):
         dosages = block[variants, start * TILE : (start + step) * TILE]
         x = np.hstack(list(tiles[start : start + step]), dtype=float)[:, : dosages.shape[1]]
         a = np.where(dosages >= 0, dosages - slopes[:, :1] - slopes[:, 1:] @ x[design], 0)
         square = a * a
         powers = a, square, square * a, square * square
-        for job, (power, weight, *pair) in enumerate(jobs.tolist()):
-            sums[:, job] += powers[power - 1] @ (x[pair] if weight < 0 else x[pair] * x[weight]).T
+        for power, weight, first, stop in jobs.tolist():
+            own = x[places[first:stop]]
+            sums[:, first:stop] += powers[power - 1] @ (own if weight < 0 else own * x[weight]).T
     return sums

@@ -11,9 +11,10 @@ from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import Baseline
 from targwas.scan.per_allele.carriers import CarrierSums
 from targwas.scan.per_allele.columns import Summand
+from targwas.scan.per_allele.gaps import GapColumns, Gaps, Lacking
 from targwas.scan.per_allele.linear import LinearTrait
 from targwas.scan.per_allele.logistic import LogisticTrait
-from targwas.scan.per_allele.people import Everyone, GapColumns, Gaps, Lacking, Sums
+from targwas.scan.per_allele.people import Everyone, Sums
 
 #: NumPy has done this many products of a dosage and a column by the time the kernel has loaded.
 COMPILED_FROM = 3e8
@@ -52,7 +53,7 @@ class AlleleScan:
         AlleleScan._work += len(variants) * block.shape[1] * len(self._terms)
         compiled = self._work > COMPILED_FROM or "targwas.scan.kernels.powers" in sys.modules
         listed = self._carriers.listed(block, variants)
-        common, *lacking = self._gaps.lacking(block, variants, listed)
+        common, *lacking = self._gaps.lacking(block, variants, listed, compiled=compiled)
         terms: dict[Summand, Floats] = {term: np.empty(len(variants)) for term in self._terms}
         rare, carriers = np.isin(np.arange(len(variants)), list(listed)), list(listed.values())
 

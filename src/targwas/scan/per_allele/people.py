@@ -1,13 +1,12 @@
-"""Sums over some of the people: those who have a trait, and those who lack a call."""
+"""Sums over everyone, and over those who have a trait."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import SharedDesign
-from targwas.scan.per_allele.carriers import Carriers
+from targwas.gather import gather
 from targwas.scan.per_allele.columns import Summand, TiledColumns
 
 #: If a trait lacks at most this share of the people, their sums are taken from everyone's.
@@ -21,16 +20,19 @@ class Everyone:
         self.shared, self.columns = shared, TiledColumns(len(shared.complete))
         self.design = [self.columns.add(row) for row in shared.rows]
         self.intercept = self.design[0]
-        self._absent = np.empty(0, np.intp)
+        self._absent = np.empty(0, np.uint32)
 
     def add_absent(self, people: Ints) -> slice:
         """Their place among the columns of `absent_dosages`."""
-        self._absent = np.concatenate([self._absent, people])
+        self._absent = np.concatenate([self._absent, people.astype(np.uint32)])
         return slice(len(self._absent) - len(people), len(self._absent))
 
     def absent_dosages(self, block: np.ndarray, variants: Ints) -> np.ndarray:
         """Of those whom each trait lacks. One visit to a variant's row serves all the traits."""
-        return np.array([block[variant].take(self._absent) for variant in variants])
+        dosages = np.empty((len(variants), len(self._absent)), block.dtype)
+        for variant, row in zip(variants, dosages, strict=True):
+            gather(block[variant], self._absent, row)
+        return dosages
 
 
 @dataclass(frozen=True)
@@ -85,77 +87,3 @@ class Measured:
         for term in terms if design else ():
             found[Summand(1, term.column, self.place)] = sums.terms[term] - absent[term]
         return found
-
-
-@dataclass(frozen=True)
-class GapColumns:
-    """What to add up for one trait over the people who lack a call, as places among the columns.
-
-    The design is the shared one and then the trait's `own` columns.
-    """
-
-    weight: int
-    residual: int
-    own: Sequence[int]
-    plain: Sequence[int]
-
-
-@dataclass(frozen=True)
-class Lacking:
-    """Over those people: Σ weight x xᵀ (m, p, p), Σ residual x (m, p), and plain sums (·, m)."""
-
-    gram: Floats
-    moment: Floats
-    plain: Floats
-
-
-class Gaps:
-    """Adds up every trait's `GapColumns` in two matrix products a variant."""
-
-    def __init__(self, everyone: Everyone, gaps: Sequence[GapColumns]) -> None:
-        self._everyone, self._gaps = everyone, gaps
-        self._weights = list(dict.fromkeys(gap.weight for gap in gaps))
-
-    def lacking(
-        self, block: np.ndarray, variants: Ints, listed: Mapping[int, Carriers]
-    ) -> list[Lacking]:
-        m, p, weights = len(variants), len(self._everyone.design), self._weights
-        upper, columns = np.triu_indices(p), self._everyone.columns
-        packed, moments = np.zeros((m, len(upper[0]), len(weights))), np.zeros((m, p, len(columns)))
-        owns = [np.zeros((m, len(gap.own), p + len(gap.own) + 1)) for gap in self._gaps]
-        for at, row in enumerate(block[variant] for variant in variants):
-            if listed[at].called.all() if at in listed else row.min() >= 0:
-                continue
-            lacking = np.isnan(row) if row.dtype.kind == "f" else row < 0
-            people = columns.by_person.take(np.flatnonzero(lacking), axis=0)
-            x = np.ascontiguousarray(people[:, :p].T)
-            if len(weights) > 3:
-                packed[at] = _products(x) @ people[:, weights]
-            else:
-                for each, place in enumerate(weights):
-                    packed[at, :, each] = ((x * people[:, place]) @ x.T)[upper]
-            moments[at] = x @ people
-            for gap, sums in zip(self._gaps, owns, strict=True):
-                if gap.own:
-                    own = people[:, gap.own].T
-                    weighted = own * people[:, gap.weight]
-                    residual = people[:, gap.residual]
-                    sums[at] = np.column_stack([weighted @ x.T, weighted @ own.T, own @ residual])
-        found = []
-        for gap, own in zip(self._gaps, owns, strict=True):
-            gram = np.zeros((m, *(p + len(gap.own),) * 2))
-            gram[:, *upper] = gram[:, *upper[::-1]] = packed[..., self._weights.index(gap.weight)]
-            gram[:, p:], gram[:, :, p:] = own[..., :-1], own[..., :-1].mT
-            moment = np.hstack([moments[..., gap.residual], own[..., -1]])
-            plain = moments[:, 0, list(gap.plain)].T
-            found.append(Lacking(gram, moment, plain))
-        return found
-
-
-def _products(x: Floats) -> Floats:
-    """The upper triangle of x xᵀ for each person, row by row."""
-    products, start = np.empty((len(x) * (len(x) + 1) // 2, x.shape[1]), x.dtype), 0
-    for at, row in enumerate(x):
-        np.multiply(x[at:], row, out=products[start : start + len(x) - at])
-        start += len(x) - at
-    return products

@@ -15,7 +15,8 @@ from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import Baseline
 from targwas.estimators.per_allele.regression import gram, whitening
 from targwas.scan.per_allele.columns import Summand
-from targwas.scan.per_allele.people import Everyone, GapColumns, Lacking, Measured, Sums
+from targwas.scan.per_allele.gaps import GapColumns, Lacking
+from targwas.scan.per_allele.people import Everyone, Measured, Sums
 
 #: If the corrections come to more than this share of a sum of squares, its powers are taken again.
 #: A variance is then right to about a third of this.

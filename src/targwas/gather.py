@@ -13,6 +13,6 @@ def gather(values: np.ndarray, places: Ints, out: np.ndarray) -> None:
     if len(places) < COMPILED_FROM_PEOPLE:
         out[:] = values.take(places)
     else:
-        from targwas.formats.genotypes.gather_compiled import gather_compiled
+        from targwas.gather_compiled import gather_compiled
 
         gather_compiled(values, places, out)
