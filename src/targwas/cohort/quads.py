@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import njit, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -30,7 +31,8 @@ _CALLS_OF_BYTE = np.concatenate(
     [np.eye(4, dtype=np.float32)[np.arange(256) >> 2 * place & 3] for place in range(4)], axis=1
 )
 # So many quads and people at a time keep the tables and the people's rows in the L1 and L2 caches.
-_GATHER_TILE, _SCATTER_TILE, _PEOPLE_TILE = 4, 8, 4096
+_QUAD_TILE, _PEOPLE_TILE = 4, 4096
+_machine_code: Any = intrinsic
 
 
 def pack_quads(calls: Codes) -> Quads:
@@ -70,88 +72,82 @@ def lane_array(rows: int) -> Floats:
 
 def sum_over_variants(quads: Quads, values: Floats) -> Floats:
     """For each person, the sum of `values[variant, call]`: from (4q, 4, LANES) to (N, LANES)."""
-    tables, sums = lane_array(256 * len(quads)), lane_array(quads.shape[1])
+    tables, sums = _tables(len(quads)), lane_array(quads.shape[1])
     by_quad = values.astype(np.float32).reshape(len(quads), 16, LANES)
-    np.matmul(_CALLS_OF_BYTE, by_quad, out=tables.reshape(len(quads), 256, LANES))
-    _gather(np.ascontiguousarray(quads), tables, sums)
+    np.matmul(_CALLS_OF_BYTE, by_quad, out=tables[: len(quads)])
+    _add_rows(np.ascontiguousarray(quads), sums, tables, True)
     return sums
 
 
 def sum_over_people(quads: Quads, weights: Floats) -> Floats:
     """For each variant and call (4q, 4, LANES), the sum of its people's rows of a `lane_array`."""
-    bins = lane_array(256 * len(quads))
-    _scatter(np.ascontiguousarray(quads), weights, bins)
-    return (_CALLS_OF_BYTE.T @ bins.reshape(len(quads), 256, LANES)).reshape(-1, 4, LANES)
+    bins = _tables(len(quads))
+    _add_rows(np.ascontiguousarray(quads), weights, bins, False)
+    return (_CALLS_OF_BYTE.T @ bins[: len(quads)]).reshape(-1, 4, LANES)
+
+
+def _tables(quads: int) -> Floats:
+    """Zeros (·, 256, LANES), with spare tables that fill the last tile of quads."""
+    return lane_array(256 * (quads + -quads % _QUAD_TILE)).reshape(-1, 256, LANES)
 
 
 @njit(cache=True, nogil=True)
-def _gather(quads: Quads, tables: Floats, sums: Floats) -> None:
-    count, people = quads.shape
-    whole = count - count % _GATHER_TILE
-    for start in range(0, people, _PEOPLE_TILE):
-        stop = min(start + _PEOPLE_TILE, people)
-        for first in range(0, whole, _GATHER_TILE):
-            for person in range(start, stop):
-                _gather_tile(sums, person, tables, quads, first)
-        for quad in range(whole, count):
-            for person in range(start, stop):
-                _gather_one(sums, person, tables, quads, quad)
+def _add_rows(quads: Quads, people: Floats, tables: Floats, to_people: bool) -> None:
+    """Add each person's rows of the quads' tables to the person's own, or the other way round.
 
-
-@njit(cache=True, nogil=True)
-def _scatter(quads: Quads, weights: Floats, bins: Floats) -> None:
-    # Quads take turns, since one quad's people mostly share a bin and would wait for each other.
-    count, people = quads.shape
-    whole = count - count % _SCATTER_TILE
-    for start in range(0, people, _PEOPLE_TILE):
-        stop = min(start + _PEOPLE_TILE, people)
-        for first in range(0, whole, _SCATTER_TILE):
-            for person in range(start, stop):
-                _scatter_tile(weights, person, bins, quads, first)
-        for quad in range(whole, count):
-            for person in range(start, stop):
-                _scatter_one(weights, person, bins, quads, quad)
-
-
-def _vector_additions(count: int, *, to_person: bool) -> Any:
-    """Add a person's rows of `count` quads' tables to the person's own row, or the other way round.
-
-    The rows are those of C-ordered (n, LANES) float32 arrays. numba compiles the plain loop to
-    scalar ones that load and store at every step, since the arrays might overlap.
+    Quads take turns, since one quad's people mostly share a row and would wait for each other.
     """
+    for start in range(0, len(people), _PEOPLE_TILE):
+        stop = min(start + _PEOPLE_TILE, len(people))
+        for first in range(0, len(quads), _QUAD_TILE):
+            _add_tile(quads, people, tables, first, start, stop, to_people)
 
-    def typed(_context: Any, people: Any, person: Any, tables: Any, quads: Any, first: Any) -> Any:
-        return types.void(people, types.intp, tables, quads, types.intp), generate
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        people, tables, quads = (
-            context.make_array(signature.args[at])(context, builder, args[at]) for at in (0, 2, 3)
-        )
-        person, first, index = args[1], args[4], args[1].type
-        vector = ir.VectorType(ir.FloatType(), LANES).as_pointer()
-        own = builder.gep(builder.bitcast(people.data, vector), [person])
-        rows = []
-        for quad in (builder.add(first, index(further)) for further in range(count)):
-            place = builder.add(builder.mul(quad, builder.extract_value(quads.strides, 0)), person)
-            byte = builder.zext(builder.load(builder.gep(quads.data, [place])), index)
-            table = builder.gep(
-                builder.bitcast(tables.data, vector), [builder.mul(quad, index(256))]
-            )
-            rows.append(builder.gep(table, [byte]))
+@_machine_code
+def _add_tile(
+    _: Any, quads: Any, people: Any, tables: Any, first: Any, start: Any, stop: Any, to_people: Any
+) -> Any:
+    """numba would compile the plain loop to scalar code, since the arrays might overlap."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        arrays = [
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args[:3], arguments, strict=False)
+        ]
+        with builder.if_else(arguments[6]) as branches:
+            for branch, inwards in zip(branches, (True, False), strict=True):
+                with branch:
+                    _emit_additions(builder, *arrays, arguments[3:6], inwards)
+
+    return types.void(quads, people, tables, *[types.intp] * 3, types.boolean), generate
+
+
+def _emit_additions(
+    builder: Any, quads: Any, people: Any, tables: Any, places: Any, to_people: bool
+) -> None:
+    (first, start, stop), index = places, cgutils.intp_t
+    vector = ir.VectorType(ir.FloatType(), LANES).as_pointer()
+    last = builder.sub(builder.extract_value(quads.shape, 0), index(1))
+    tile = []
+    for quad in (builder.add(first, index(further)) for further in range(_QUAD_TILE)):
+        read = builder.select(builder.icmp_signed("<", last, quad), last, quad)
+        calls = builder.gep(quads.data, [builder.mul(read, builder.extract_value(quads.shape, 1))])
+        table = builder.gep(builder.bitcast(tables.data, vector), [builder.mul(quad, index(256))])
+        tile.append((calls, table))
+    with cgutils.for_range(builder, stop, start) as loop:
+        own = builder.gep(builder.bitcast(people.data, vector), [loop.index])
         value = builder.load(own, align=4)
+        rows = [
+            builder.gep(
+                table, [builder.zext(builder.load(builder.gep(calls, [loop.index])), index)]
+            )
+            for calls, table in tile
+        ]
         for row in rows:
             total = builder.fadd(value, builder.load(row, align=4))
-            if to_person:
+            if to_people:
                 value = total
             else:
                 builder.store(total, row, align=4)
-        if to_person:
+        if to_people:
             builder.store(value, own, align=4)
-
-    return intrinsic(typed)
-
-
-_gather_tile = _vector_additions(_GATHER_TILE, to_person=True)
-_gather_one = _vector_additions(1, to_person=True)
-_scatter_tile = _vector_additions(_SCATTER_TILE, to_person=False)
-_scatter_one = _vector_additions(1, to_person=False)

@@ -49,6 +49,9 @@ def log_beta_tail(ratio: Floats, a: float, b: Floats) -> Floats:
 
 
 def log_chi_square_tail(statistic: Floats, df: int) -> Floats:
+    if df <= 2:  # in closed form, which is many times quicker
+        root = np.sqrt(statistic)
+        return -statistic / 2 if df == 2 else np.minimum(np.log(2) + special.log_ndtr(-root), 0)
     tail = special.chdtrc(df, statistic)
     logs = np.log(np.maximum(tail, UNDERFLOW))
     far = tail < UNDERFLOW

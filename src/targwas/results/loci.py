@@ -90,7 +90,7 @@ def significant(tests: Path, p_values: PValues, estimator: str, rule: LociConfig
 def find_loci(hits: pd.DataFrame, linkage: CohortLinkage, rule: LociConfig) -> pd.DataFrame:
     """The rows of `loci`, strongest first, from those of `significant`."""
     hits = hits.assign(position=hits["position"].where(is_placed(hits)).astype(float))
-    loci = []
+    leads, loci = [], []
     # Traits share their stretches of the genome, whose genotypes are then read once.
     stretches = [
         rows for _, rows in hits.groupby(["chromosome", _stretches(hits, rule)], sort=False)
@@ -99,31 +99,33 @@ def find_loci(hits: pd.DataFrame, linkage: CohortLinkage, rule: LociConfig) -> p
     compared: list[list[str]] = [names if len(names) > 1 else [] for names in distinct]
     for at, stretch in enumerate(stretches):
         linkage.hold(compared[at], chain.from_iterable(islice(compared, at + 1, None)))
-        for _, rows in stretch.groupby(SCAN, sort=False):
-            names, positions = rows["variant"].to_numpy(object), rows["position"].to_numpy()
-            leads = clumps(
-                rows["strength"].to_numpy(float),
-                positions,
-                partial(_r2_by_place, linkage, names),
-                r2=rule.r2,
-                window_bp=1000 * rule.window_kb,
+        variants, places = stretch["variant"].to_numpy(object), stretch["position"].to_numpy()
+        strengths = stretch["strength"].to_numpy(float)
+        for rows in _scans(stretch):
+            names, positions = variants[rows], places[rows]
+            r2 = partial(_r2_by_place, linkage, names)
+            found = clumps(
+                strengths[rows], positions, r2, r2=rule.r2, window_bp=1000 * rule.window_kb
             )
-            records = rows.to_dict("records")
-            loci += [
-                records[lead]
-                | {
-                    "start": np.fmin.reduce(positions[members]),
-                    "end": np.fmax.reduce(positions[members]),
-                    "n_variants": len(members),
-                    "members": ";".join(names[members]),
-                }
-                for lead, members in leads
-            ]
+            for lead, members in found:
+                leads.append(stretch.index[rows[lead]])
+                own = positions[members]
+                loci.append(
+                    (np.fmin.reduce(own), np.fmax.reduce(own), len(own), ";".join(names[members]))
+                )
     if not loci:
         return pd.DataFrame(columns=[column.name for column in columns.LOCI])
-    table = pd.DataFrame(loci).sort_values("strength", ascending=False, kind="stable")
+    table = hits.loc[leads].reset_index(drop=True)
+    table[["start", "end", "n_variants", "members"]] = pd.DataFrame(loci)
+    table = table.sort_values("strength", ascending=False, kind="stable")
     strength = table["strength"].astype(float)
     return table.assign(lead=table["variant"], p_value=10**-strength, neg_log10_p=strength)
+
+
+def _scans(hits: pd.DataFrame) -> list[Ints]:
+    """The places of each scan's rows, in the order in which the scans first come."""
+    numbers = hits.groupby(SCAN, sort=False).ngroup().to_numpy()
+    return [np.flatnonzero(numbers == number) for number in range(numbers.max() + 1)]
 
 
 def _r2_by_place(linkage: CohortLinkage, names: np.ndarray, lead: int, others: Ints) -> Floats:

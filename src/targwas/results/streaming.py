@@ -96,8 +96,9 @@ def rows_where(path: Path, keys: Mapping[str, Iterable[str]]) -> pd.DataFrame:
         for group in range(file.num_row_groups):
             found = pc.is_in(file.read_row_group(group, [first])[first], wanted[first])
             if pc.any(found).as_py():
-                rows = file.read_row_group(group, use_threads=False).filter(found)
-                pieces.append(rows.filter(pc.is_in(_joined(rows[k] for k in wanted), whole)))
+                rows = file.read_row_group(group, use_threads=False)
+                own = _joined(rows[name].filter(found) for name in wanted)
+                pieces.append(rows.take(pc.indices_nonzero(found).filter(pc.is_in(own, whole))))
     return _frame(pa.concat_tables(pieces), OPTIONAL)
 
 

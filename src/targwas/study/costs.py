@@ -75,13 +75,13 @@ def _per_allele_cost(size: Size, load: Workload) -> AnalysisCost:
     def crossed(learners: set[str]) -> float:
         return sum(_fit_seconds(name, "outcome", True, load) for name in learners - {"glm"})
 
-    trait = 0.01 + 0.15 * load.volume + crossed({name.outcome_learner for name in able})
-    test = 0.0001 * len(able) + (0.00015 + 0.0006 * size.binary) * load.volume
+    trait = 0.01 + 0.2 * load.volume + crossed({name.outcome_learner for name in able})
+    test = 0.00007 * len(able) + (0.00008 + 0.0006 * size.binary) * load.volume
     test += crossed({name.propensity_learner for name in able})
-    setup, memory = 0.04 + 0.6 * load.volume, _memory_mb(size, load)
+    setup, memory = 0.04 + 1.5 * load.volume, _memory_mb(size, load)
     if not size.scan:
         return AnalysisCost(setup, trait + test, memory)
-    unit = 0.0004 + load.reading * load.rows + 0.0015 * load.volume + test * size.outcomes
+    unit = 0.0001 + load.reading * load.rows + 0.0008 * load.volume + test * size.outcomes
     return AnalysisCost(setup + trait * size.outcomes, unit, memory)
 
 

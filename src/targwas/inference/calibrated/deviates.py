@@ -30,7 +30,12 @@ class Deviates:
 
     def for_testing(self, signs: Floats) -> "Deviates":
         """Each cell keeps as much of its leading factor as it has leverage in `signs` (m, d, K)."""
-        basis = np.linalg.qr((signs * self.errors[:, None]).mT)[0]
+        basis = (signs * self.errors[:, None]).mT
+        if basis.shape[2] > 1:
+            basis = np.linalg.qr(basis)[0]
+        else:
+            basis /= np.maximum(np.abs(basis).max(axis=1, keepdims=True), 1e-300)
+            basis /= np.maximum(np.linalg.norm(basis, axis=1, keepdims=True), 1)
         leverage = (basis**2).sum(axis=2, keepdims=True)
         return replace(self, values=self.roots + leverage * (self.values - self.roots))
 

@@ -71,7 +71,8 @@ class Profile:
         everyone = self.deviates.take(active % m).for_testing(hypotheses[active // m])
         place = everyone.centre()
         for steps in range(MAX_STEPS):
-            deviates, signs, at = everyone.take(active), hypotheses[active // m], place[active]
+            deviates = everyone if len(active) == h * m else everyone.take(active)
+            signs, at = hypotheses[active // m], place[active]
             z, slope = deviates.at(at)
             value, derivative = (
                 _LINKS[self.scale](at) if deviates.logits else (at, np.ones(at.shape))

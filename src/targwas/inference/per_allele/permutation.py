@@ -34,11 +34,11 @@ def three_genotypes(skewness: Floats, kurtosis: Floats) -> tuple[Floats, Floats]
 
 
 def upper_tails(
-    residuals: ResidualGroups, values: Floats, shares: Floats, confined: Mask, last: float
+    residuals: ResidualGroups, values: Floats, shares: Floats, confined: Mask, last: Floats
 ) -> list[tuple[Floats, Floats]]:
     """For each law of genotypes (L, 3), rising points (t, z) with P(T ≥ t) = Φ(−z).
 
-    They go on until t passes `last` and z passes 2, or until no more can be found. Where `confined`
+    They go on until t passes `last` (L,) and z passes 2, or until no more can be found. Where `confined`
     (L,), P is also that of all the outliers having the commonest genotype.
     """
     n, laws = residuals.counts.sum(), len(values)
@@ -52,19 +52,23 @@ def upper_tails(
     for at in range(_MOST_POINTS):
         t, root, z, state = dealing.point(s, state)
         points[:, active, at] = t, z
+        elasticity: Floats = np.zeros(len(s))
         if at:  # aim at a step of a quarter of the root, from how the last step moved it
             elasticity = np.maximum(np.log(root / before) / np.log(growth), 0.05)
             wanted = 1 + np.maximum(0.25 * root, 0.4) / root
             growth = np.clip(wanted ** np.minimum(1 / elasticity, 10), 1.05, 2.5)
         # The path may jump once, where an outlier drops out. Far out, a failure ends it.
         lost = np.isnan(z) & ((root > 5) | (at > 0) & np.isnan(points[1, active, at - 1]))
-        short = (t < last) | (root < 2.6)
+        short = (t < last[active]) | (root < 2.6)
         going = np.flatnonzero(short & ~lost & (t < 1e3) & (root < 40) & (s < 1e5))
         if not len(going):
             break
         active, dealing, growth = active[going], dealing.take(going), growth[going]
         s, before = s[going] * growth, root[going]
-        state = _Tilt(state.u[going] * growth**2, state.slope[going], state.totals[going])
+        # Where the law is all but normal, β grows as the root does, which saves most attempts.
+        smooth = np.abs(elasticity[going] - 1) < 0.03
+        slope = state.slope[going] * growth ** (elasticity[going] * smooth)
+        state = _Tilt(state.u[going] * growth**2, slope, state.totals[going])
     return [_rising(t, z) for t, z in points.transpose(1, 0, 2)]
 
 

@@ -78,14 +78,15 @@ def _permutation_quantiles(residuals: ResidualGroups, slopes: Slopes) -> Floats:
     root = np.sinh(corners // (_ANGLES + 1) * _STEP)
     skewness = root * np.cos(corners % (_ANGLES + 1) * np.pi / _ANGLES)
     # Every law goes past 5e-8, so that a variant's P does not depend on its companions.
-    last = max(2 * float(np.abs(slopes.t).max()), 8)
+    last = np.full(len(corners), 8.0)
+    np.maximum.at(last, which, 2 * np.abs(slopes.t)[:, None])
     laws = _log_ratios(residuals, skewness, 1 + root**2, last)
     ratios = sum(weights[:, [at]] * laws[which[..., at]] for at in range(4))
     return np.maximum.accumulate(_DEVIATES * np.exp(ratios), axis=-1)
 
 
 def _log_ratios(
-    residuals: ResidualGroups, skewness: Floats, kurtosis: Floats, last: float
+    residuals: ResidualGroups, skewness: Floats, kurtosis: Floats, last: Floats
 ) -> Floats:
     """(L, deviates): log(t/z).
 
@@ -98,7 +99,7 @@ def _log_ratios(
     laws = np.r_[np.arange(len(values)), again]
     confined = np.arange(len(laws)) >= len(values)
     ratios = np.full((len(values), len(_DEVIATES)), -np.inf)
-    tails = upper_tails(residuals, values[laws], shares[laws], confined, last)
+    tails = upper_tails(residuals, values[laws], shares[laws], confined, last[laws])
     for law, second, (t, z) in zip(laws, confined, tails, strict=True):
         usable = (z > 0.2) & (t > 0)
         if usable.any():

@@ -31,6 +31,8 @@ def deflate_log_p(log_p: Floats, ratio: Floats, df: int) -> Floats:
 
 
 def chi_square_statistic(log_p: Floats, df: int) -> Floats:
+    if df <= 2:  # in closed form, which is many times quicker
+        return -2 * log_p if df == 2 else special.ndtri_exp(log_p - np.log(2)) ** 2
     statistic = special.chdtri(df, np.maximum(np.exp(log_p), UNDERFLOW))
     far = log_p < np.log(UNDERFLOW)
     # Out there the log tail is all but a line of slope −1/2: each step gains two digits or more.

@@ -27,7 +27,7 @@ INK, GREY, PALE = "#1F2933", "#7B8794", "#D9DEE4"
 WIDTH = 10.0
 DOTS_PER_INCH = 150
 #: With fewer points, a panel is smaller and quicker as shapes in a PDF than as an image.
-_VECTOR_POINTS = 1500
+_VECTOR_POINTS = 5000
 
 _SETTINGS = {
     # A trait called "cost in $ or $k" is text, not a formula.
