@@ -1,8 +1,8 @@
 """Find the few people who are flagged, inside compiled code."""
 
 import numpy as np
-from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import register_jitable
 
 from targwas.arrays import Ints
 
@@ -12,7 +12,7 @@ RUN = 64
 _BYTES_TO_BITS = np.uint64(0x0102040810204080)
 
 
-@njit(cache=True, nogil=True)
+@register_jitable(_nrt=False, no_cfunc_wrapper=True)
 def list_flagged(flags: Ints, places: Ints) -> int:
     """Write the flagged people's places, and count them.
 

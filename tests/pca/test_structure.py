@@ -92,7 +92,8 @@ def test_pruning_takes_the_correlation_of_what_ancestry_leaves(seed, missing):
     both = (calls >= 0).all(axis=0)
     left = [row - np.polyval(np.polyfit(axis[both], row, 1), axis[both]) for row in calls[:, both]]
     r2, margin = np.corrcoef(left)[0, 1] ** 2, 0.02 if missing else 1e-5
-    variants = list(zip(calls, [0.5, 0.4], slopes(calls, axis[None]), strict=True))
+    counts = (calls[..., None] == np.arange(3)).sum(axis=1)
+    variants = list(zip(calls, [0.5, 0.4], slopes(calls, counts, axis[None]), strict=True))
     assert prune(variants, 1000, Pruning(2, 1, r2 + margin), 1).all()
     assert prune(variants, 1000, Pruning(2, 1, max(r2 - margin, 1e-9)), 1).sum() == 1
 

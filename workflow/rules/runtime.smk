@@ -3,7 +3,7 @@ from functools import cache
 from snakemake.settings.enums import RerunTrigger
 
 from targwas.pipeline.runtime import runs
-from targwas.pipeline.runtime.executors.local import lift_rate_limit
+from targwas.pipeline.runtime.executors.local import compile_ahead, lift_rate_limit
 
 
 def run_record():

@@ -10,19 +10,25 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import linalg
 
-from targwas.arrays import MISSING, Codes, Floats
+from targwas.arrays import MISSING, Codes, Floats, Ints
+from targwas.cohort.quads import (
+    LANES,
+    NO_CALL,
+    in_lanes,
+    pack_quads,
+    sum_over_people,
+    sum_over_variants,
+)
 
 #: The PCs of each half, and so the most axes that can be found.
 _COMPONENTS = 20
 #: The least correlation between the two halves' versions of an axis.
 _MIN_AGREEMENT = 0.5
-#: Calls that are expanded to floats at a time.
-_TILE = 2**21
 
 
 def half_loadings(calls: Codes) -> Floats:
-    """(m, k) weights that turn `centred` calls into the leading PCs of these people."""
-    rows = centred(calls)
+    """(m, k) weights that turn centred calls into the leading PCs of these people."""
+    rows = _centred(calls)
     spread = np.sqrt(np.einsum("vn,vn->v", rows, rows))[:, None]
     scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
     rows *= scale
@@ -34,13 +40,17 @@ def half_loadings(calls: Codes) -> Floats:
     return scale * (vectors if wide else rows @ vectors)
 
 
-def half_scores(blocks: Iterable[tuple[Codes, Floats]]) -> Floats:
-    """Everyone's (k, N) PCs, from blocks of calls and their `half_loadings`."""
-    scores = np.zeros((1, 1))
-    for calls, loadings in blocks:
-        for rows in _tiles(calls):
-            scores = scores + loadings[rows].T @ centred(calls[rows])
-    return scores
+def half_scores(blocks: Iterable[tuple[Codes, Ints, Floats]]) -> Floats:
+    """Everyone's (k, N) PCs, from blocks of calls, their genotypes' counts and `half_loadings`."""
+    totals: dict[int, Floats] = {}
+    for calls, counts, loadings in blocks:
+        quads, k = pack_quads(calls), loadings.shape[1]
+        values = _entries(counts)[:, :, None] * loadings[:, None]
+        values = np.pad(values, ((0, -len(calls) % 4), (0, 0), (0, -k % LANES)))
+        for at in range(0, k, LANES):
+            sums = sum_over_variants(quads, values[..., at : at + LANES])
+            totals[at] = np.add(totals[at], sums, out=sums) if at in totals else sums
+    return np.hstack(list(totals.values()), dtype=float)[:, :k].T
 
 
 def shared_axes(first: Floats, second: Floats) -> Floats:
@@ -54,17 +64,23 @@ def shared_axes(first: Floats, second: Floats) -> Floats:
     return np.ascontiguousarray((axes / axes.std(axis=0)).T, np.float32)
 
 
-def slopes(calls: Codes, axes: Floats) -> Floats:
+def slopes(calls: Codes, counts: Ints, axes: Floats) -> Floats:
     """(m, K): each variant's regression on the axes. Its squares sum to what they explain."""
-    found = np.zeros((len(calls), len(axes)))
-    if len(axes):
-        for rows in _tiles(calls):
-            called = np.array([np.count_nonzero(row != MISSING) for row in calls[rows]])
-            found[rows] = centred(calls[rows]) @ axes.T / np.maximum(called, 1)[:, None]
-    return found
+    if not len(axes):
+        return np.zeros((len(calls), 0))
+    quads, groups = pack_quads(calls), np.split(axes, range(LANES, len(axes), LANES))
+    sums = np.concatenate([sum_over_people(quads, in_lanes(each.T)) for each in groups], axis=2)
+    products = np.einsum("vc,vck->vk", _entries(counts), sums[: len(calls), :, : len(axes)])
+    return products / np.maximum(counts.sum(axis=1, keepdims=True), 1)
 
 
-def centred(calls: Codes) -> Floats:
+def _entries(counts: Ints) -> Floats:
+    """(m, 4): each genotype less the variant's mean, and 0 for no call."""
+    mean = counts @ np.arange(3) / np.maximum(counts.sum(axis=1), 1)
+    return (np.arange(4) - mean[:, None]) * (np.arange(4) != NO_CALL)
+
+
+def _centred(calls: Codes) -> Floats:
     """Each variant less its mean, as float32. A missing call is 0."""
     called = calls != MISSING
     rows = calls.astype(np.float32)
@@ -73,8 +89,3 @@ def centred(calls: Codes) -> Floats:
     rows -= (total / np.maximum(n, 1)).astype(np.float32)[:, None]
     rows *= called
     return rows
-
-
-def _tiles(calls: Codes) -> list[slice]:
-    step = max(_TILE // calls.shape[1], 1)
-    return [slice(start, start + step) for start in range(0, len(calls), step)]

@@ -3,6 +3,7 @@
 import math
 
 from numba import njit
+from numba.extending import register_jitable
 
 #: Tables whose probabilities differ by less than this share are tied, whatever the rounding.
 _TIE = 1e-7
@@ -40,7 +41,7 @@ def hardy_weinberg_p(none: int, one: int, two: int) -> float:
     return tail / total
 
 
-@njit(cache=True, nogil=True)
+@register_jitable
 def _log_weight(hets: int, rare: int, n: int) -> float:
     rare_homs = (rare - hets) // 2
     factorials = math.lgamma(hets + 1.0) + math.lgamma(rare_homs + 1.0)

@@ -17,6 +17,7 @@ from targwas.cohort.quads import (
     NO_CALL,
     QuadFiles,
     Quads,
+    in_lanes,
     lane_array,
     sum_over_people,
     sum_over_variants,
@@ -68,7 +69,7 @@ class GenotypeMatrix:
 
     def loadings(self, scores: Floats) -> Floats:
         """X `scores`: from (N, d) to (4q, d). The scores of people who fail QC must be 0."""
-        groups = [_in_lanes(scores[:, at : at + LANES]) for at in range(0, scores.shape[1], LANES)]
+        groups = [in_lanes(scores[:, at : at + LANES]) for at in range(0, scores.shape[1], LANES)]
 
         def multiply(quads: Quads, rows: slice) -> list[Floats]:
             sums = np.concatenate([sum_over_people(quads, group) for group in groups], axis=2)
@@ -106,7 +107,7 @@ def standardise(
     missing = matrix.scores(np.ones((len(variants), 1)))[:, 0].astype(float)
     included = missing / variants.sum() <= max_missing
 
-    weights = _in_lanes(included[:, None].astype(np.float32))
+    weights = in_lanes(included[:, None].astype(np.float32))
     tallies = matrix.by_block(lambda quads, _: [sum_over_people(quads, weights)])
     counts = np.concatenate([block[:, :NO_CALL, 0] for (block,) in tallies]).astype(float)
     entries = _entries(counts)
@@ -121,9 +122,3 @@ def _entries(counts: Floats) -> Floats:
     entries = np.zeros((len(counts), 4))
     entries[varies, :NO_CALL] = (np.arange(3) - mean) / np.sqrt(mean * (1 - mean / 2))
     return entries
-
-
-def _in_lanes(columns: Floats) -> Floats:
-    lanes = lane_array(len(columns))
-    lanes[:, : columns.shape[1]] = columns
-    return lanes

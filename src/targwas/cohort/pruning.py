@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit, types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from targwas.arrays import MISSING, Codes, Floats, Ints, Mask
@@ -103,7 +103,7 @@ def _prune_window(ring: _Ring, start: int, stop: int, r2: float) -> None:
                     break
 
 
-@njit(cache=True, nogil=True)
+@register_jitable(no_cfunc_wrapper=True)
 def _exceeds(ring: _Ring, first: int, second: int, r2: float) -> bool:
     """Most pairs are far below `r2` whoever the uncalled people are, and need no count of them."""
     x, y = ring.planes[first], ring.planes[second]
@@ -136,7 +136,7 @@ def _exceeds(ring: _Ring, first: int, second: int, r2: float) -> bool:
     return (n * products - x_sum * y_sum - size * xy) ** 2 > r2 * x_spread * y_spread
 
 
-@njit(cache=True, nogil=True)
+@register_jitable(no_cfunc_wrapper=True)
 def _bounds(n: int, carriers: int, doubles: int, lost: int) -> tuple[int, int, float]:
     """With any `lost` people gone and at least n left: Σx's range, and the least n Σx² − (Σx)²."""
     carriers_left, doubles_left = max(carriers - lost, 0), max(doubles - lost, 0)
@@ -145,7 +145,7 @@ def _bounds(n: int, carriers: int, doubles: int, lost: int) -> tuple[int, int, f
     return carriers_left + doubles_left, most, float(max(spread, 0))
 
 
-@njit(cache=True, nogil=True)
+@register_jitable(no_cfunc_wrapper=True)
 def _sum_of_products(x: Bits, y: Bits) -> int:
     total = 0
     for word in range(x.shape[1]):
@@ -156,7 +156,7 @@ def _sum_of_products(x: Bits, y: Bits) -> int:
     return total
 
 
-@njit(cache=True, nogil=True)
+@register_jitable(no_cfunc_wrapper=True)
 def _sums_where_called(x: Bits, missing: Bits) -> tuple[int, int, int]:
     """How many of the `missing` people x lacks too; and Σx and Σx² over all but the `missing`."""
     shared = carriers = doubles = 0

@@ -70,6 +70,13 @@ def lane_array(rows: int) -> Floats:
     return room[skip : skip + rows * LANES].reshape(rows, LANES)
 
 
+def in_lanes(columns: Floats) -> Floats:
+    """A `lane_array` that starts with these columns."""
+    lanes = lane_array(len(columns))
+    lanes[:, : columns.shape[1]] = columns
+    return lanes
+
+
 def sum_over_variants(quads: Quads, values: Floats) -> Floats:
     """For each person, the sum of `values[variant, call]`: from (4q, 4, LANES) to (N, LANES)."""
     tables, sums = _tables(len(quads)), lane_array(quads.shape[1])

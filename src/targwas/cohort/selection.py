@@ -72,7 +72,8 @@ def select_variants(
     def passing() -> Iterator[tuple[Codes, float, Floats]]:
         for indices in reader.blocks(sites.index.to_numpy()):
             block = reader.read_minor(indices)
-            each = zip(indices, block.calls, block.counts, slopes(block.calls, axes), strict=True)
+            fitted = slopes(block.calls, block.counts, axes)
+            each = zip(indices, block.calls, block.counts, fitted, strict=True)
             for index, calls, counts, own in each:
                 if exclusion := call_filter.exclusion(counts, reader.n_people, own):
                     removed[exclusion] += 1

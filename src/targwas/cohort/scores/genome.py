@@ -18,7 +18,7 @@ from targwas.cohort.quads import (
     NO_CALL,
     QuadFiles,
     Quads,
-    lane_array,
+    in_lanes,
     sum_over_people,
     sum_over_variants,
 )
@@ -140,12 +140,6 @@ def standardised(values: Floats, counts: Ints) -> Floats:
     entries = np.zeros((len(counts), 4), np.float32)
     entries[:, :NO_CALL] = centred / np.where(spread > 1e-6, spread, np.inf)
     return entries
-
-
-def in_lanes(columns: Floats) -> Floats:
-    lanes = lane_array(len(columns))
-    lanes[:, : columns.shape[1]] = columns
-    return lanes
 
 
 def without_ancestry(genome: PackedGenome) -> PackedGenome:

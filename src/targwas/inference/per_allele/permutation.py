@@ -38,8 +38,8 @@ def upper_tails(
 ) -> list[tuple[Floats, Floats]]:
     """For each law of genotypes (L, 3), rising points (t, z) with P(T ≥ t) = Φ(−z).
 
-    They go on until t passes `last` (L,) and z passes 2, or until no more can be found. Where `confined`
-    (L,), P is also that of all the outliers having the commonest genotype.
+    They go on until t passes `last` (L,) and z passes 2, or until no more can be found. Where
+    `confined` (L,), P is also that of all the outliers having the commonest genotype.
     """
     n, laws = residuals.counts.sum(), len(values)
     rarer = confined[:, None] & (np.arange(3) != shares.argmax(axis=1)[:, None])

@@ -73,11 +73,12 @@ def find_structure(
             blocks = genome.blocks(sample.iloc[half])
             halves.append(
                 half_scores(
-                    (b.calls, loadings[labels.get_indexer(pd.Index(at))]) for at, b in blocks
+                    (b.calls, b.counts, loadings[labels.get_indexer(pd.Index(at))])
+                    for at, b in blocks
                 )
             )
         axes = shared_axes(*halves)
-        facts = [(block.counts, slopes(block.calls, axes)) for _, block in genome.blocks(sample)]
+        facts = [(b.counts, slopes(b.calls, b.counts, axes)) for _, b in genome.blocks(sample)]
         counts, fitted = map(np.concatenate, zip(*facts, strict=True))
         structure = fit_structure(axes, counts, fitted)
         misleads = structure.misleads(counts, fitted, config.min_hwe_p, config.prune_r2)

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from targwas.arrays import Codes, Floats
 
@@ -20,14 +20,17 @@ _LINE = 64
 ZERO, ONE = np.float32(0), np.float32(1)
 
 # Not the whole of fast-math: a failed fit must still show as NaN or infinity.
-_FLAGS: Any = {"reassoc", "contract", "arcp", "nsz"}
-kernel = njit(cache=True, fastmath=_FLAGS, error_model="numpy")
+_OPTIONS: Any = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+kernel = njit(cache=True, **_OPTIONS)
 #: For what a kernel calls on each tile. It cannot allocate, and counts no references to arrays.
-_UNCOUNTED: Any = {"_nrt": False}
-leaf = njit(cache=True, fastmath=_FLAGS, error_model="numpy", **_UNCOUNTED)
+leaf = register_jitable(_nrt=False, **_OPTIONS)
 
 
-@kernel
+@register_jitable(**_OPTIONS)
 def scratch_rows(count: int) -> Floats:
     """Room (count, TILE) that starts on a cache line."""
     spare = np.empty(count * TILE + 16, np.float32)
@@ -77,13 +80,13 @@ def _prefetch(builder: Any, data: Any, offset: Any) -> None:
     builder.call(prefetch, [builder.gep(start, [offset]), word(0), word(2), word(1)])
 
 
-@kernel
+@leaf
 def indicator(condition: Any) -> np.float32:
     """1 or 0 to multiply by: a conditional store is many times slower on some CPUs."""
     return np.float32(np.int32(condition))
 
 
-@kernel
+@leaf
 def exp(x: np.float32) -> np.float32:
     """eˣ to 2e-7, as a polynomial that the compiler can vectorise; |x| is clipped to 80."""
     power = min(max(x, np.float32(-80)), np.float32(80)) * np.float32(1.4426950408889634)
@@ -122,7 +125,7 @@ def sum_in_cell(code: Floats, a: int, values: Floats) -> np.float32:
     return total
 
 
-@kernel
+@leaf
 def risks(logit: np.float32) -> tuple[np.float32, np.float32]:
     """expit(logit) and 1 less it, each to full relative precision."""
     odds = exp(logit)

@@ -7,7 +7,8 @@ from subprocess import CalledProcessError
 from snakemake import script
 from snakemake.workflow import Workflow
 
-from targwas.pipeline.runtime import warm
+from targwas.config.root import Config
+from targwas.pipeline.runtime import compiling, warm
 
 
 class WarmScript(script.PythonScript):
@@ -31,6 +32,14 @@ def start_scripts_warm() -> None:
     """Snakemake has no plugins for scripts, but looks this class up each time."""
     script.PythonScript = WarmScript
     warm.start_early(sys.argv[1:])
+
+
+def compile_ahead(workflow: Workflow, config: Config) -> None:
+    """Only where a GWAS is about to be scanned on this machine, which has a core to spare."""
+    names = config.estimation.first_stage().names
+    scans = config.study.type == "gwas" and any(name.compiled for name in names)
+    if scans and workflow.local_exec and (workflow.resource_settings.cores or 1) > 1:
+        compiling.start()
 
 
 def lift_rate_limit(workflow: Workflow) -> None:
