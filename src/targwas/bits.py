@@ -24,8 +24,15 @@ def list_flagged(flags: Ints, places: Ints) -> int:
         for at in range(8):
             eight = flags[np.uint64(8 * run + at)] * _BYTES_TO_BITS >> np.uint64(56)
             bits |= eight << np.uint64(8 * at)
-        while bits:
-            places[count] = np.uint64(RUN * run) + trailing_zeros(bits)  # type: ignore[call-arg]
-            bits &= bits - np.uint64(1)
-            count += np.uint64(1)
+        count = list_bits(bits, run, places, count)
     return int(count)
+
+
+@register_jitable(_nrt=False, no_cfunc_wrapper=True)
+def list_bits(bits: np.uint64, run: int, places: Ints, count: np.uint64) -> np.uint64:
+    """Write one run's flagged people after the `count` found before, and count them all."""
+    while bits:
+        places[count] = np.uint64(RUN * run) + trailing_zeros(bits)  # type: ignore[call-arg]
+        bits &= bits - np.uint64(1)
+        count += np.uint64(1)
+    return count

@@ -85,11 +85,30 @@ def test_a_large_cohorts_quick_decoding_gives_the_same(
             GenotypeReader(file, people, call_threshold=threshold) as reader,
         ):
             every = range(4)
+            minor = reader.read_dosages(every)
             found.append(
                 [reader.read(every), reader.read_alt_dosages(every), *reader.tallies(every)]
             )
+            found[-1] += [[minor.rows.row(at).copy() for at in every], minor.values, minor.mac]
+            assert all((np.diff(each.people) > 0).all() for each in minor.rows.listed.values())
     for quick, plain in zip(*found, strict=True):
         np.testing.assert_allclose(quick, plain, rtol=1e-5, atol=1e-5)
+
+
+def test_a_rare_alleles_carriers_are_listed_in_the_cohorts_order(tmp_path, monkeypatch):
+    monkeypatch.setattr("targwas.formats.genotypes.reader.SPARSE_FROM_PEOPLE", 0)
+    chances = np.tile([1.0, 0, 0], (3, 200, 1))
+    chances[:, [0, 7, 90]] = [0, 1, 0], [0.2, 0.8, 0], [0, 0, 1]
+    chances[1], chances[2, ::2] = chances[1, :, ::-1], [0, 1, 0]
+    file = write_bgen(tmp_path / "g", chances, bit_depth=8)
+    people = People(pa.array(["absent", *ids_for(chances)[:0:-1]]))
+    with GenotypeReader(file, people) as reader:
+        found = reader.read_dosages(range(3))
+    assert list(found.rows.listed) == [0, 1]
+    assert found.minor[0] == found.major[1]
+    for each in found.rows.listed.values():
+        assert each.people.tolist() == [0, 110, 193]
+        np.testing.assert_allclose(each.dosages, [np.nan, 2, 0.8], atol=1e-6)
 
 
 def test_phased_haploid_and_multi_allelic_dosages(tmp_path):

@@ -5,6 +5,7 @@ from scipy.special import expit
 
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.scan.per_allele.engine import analyse_dosages
+from targwas.variant_rows import VariantRows
 from tests.scan.cohorts import glm_settings
 
 
@@ -34,7 +35,8 @@ def imputed(calls, seed=0):
 
 def analyse(block, outcomes, adjustment, *, compiled=True, **options):
     settings = glm_settings(["wtmle"], compiled=compiled, **options)
-    return analyse_dosages([np.atleast_2d(block)], outcomes, adjustment, settings)
+    rows = block if isinstance(block, VariantRows) else np.atleast_2d(block)
+    return analyse_dosages([rows], outcomes, adjustment, settings)
 
 
 def complete_rows(dosages, outcome, adjustment):

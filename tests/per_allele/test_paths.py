@@ -13,6 +13,7 @@ from targwas.scan.per_allele import carriers
 from targwas.scan.per_allele.columns import Summand, TiledColumns
 from targwas.scan.per_allele.curves import PerAlleleCurves
 from targwas.scan.per_allele.engine import analyse_dosages
+from targwas.variant_rows import Listed, VariantRows
 from tests.per_allele.cohorts import analyse, complete_rows, imputed, simulate
 from tests.scan.cohorts import glm_settings
 
@@ -105,7 +106,7 @@ def test_the_kernel_gives_the_plain_sums(dosages):
     variants = np.array([5, 0, 2, 3, 1])
     a = np.where(block[variants] >= 0, block[variants] - slopes[:, :1] - slopes[:, 1:] @ x[1:6], 0)
     for compiled in (True, False):
-        sums = columns.sums(block, variants, terms, design, slopes, compiled=compiled)
+        sums = columns.sums(VariantRows(block), variants, terms, design, slopes, compiled=compiled)
         for term in terms:
             products = a**term.power * x[term.column] * (1 if term.weight < 0 else x[term.weight])
             scale = np.abs(products).sum(axis=1)
@@ -145,6 +146,24 @@ def test_rare_variants_give_the_same_from_their_carriers_alone(
     for name in ("estimate", "std_error", "ci_low_calibrated", "ci_high_calibrated"):
         assert_allclose(*(each[name] / theirs["std_error"] for each in (ours, theirs)), 0, 1e-3)
     assert_allclose(ours["neg_log10_p"], theirs["neg_log10_p"], 1e-3, 1e-3)
+
+
+@pytest.mark.parametrize("people", [40_000, 6000])
+def test_a_list_of_carriers_stands_for_its_row_to_the_last_digit(people):
+    calls, outcomes, adjustment = simulate(
+        8, people, (0.004, 0.3, 0.01, 0.006), 0.01, prevalence=0.1
+    )
+    calls[-1] = (adjustment.confounders[:, 0] > 2) & (np.arange(people) % 2 == 0)
+    block = np.where(calls != 0, imputed(calls), np.float32(0))
+    outcomes, spoilt, listed = _variety(outcomes, adjustment), block.copy(), {}
+    for at in (0, 2, 3):
+        listed[at], spoilt[at] = Listed(np.flatnonzero(block[at]), block[at, block[at] != 0]), 1.7
+    ours, theirs = (
+        analyse(each, outcomes, adjustment).estimates
+        for each in (VariantRows(spoilt, listed), block)
+    )
+    assert ours["unit"].nunique() == 4
+    assert ours.equals(theirs)
 
 
 def test_a_result_does_not_depend_on_the_other_variants_or_outcomes():

@@ -117,14 +117,14 @@ def _add_tile(
     """numba would compile the plain loop to scalar code, since the arrays might overlap."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        arrays = [
+        calls, own, rows = [
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args[:3], arguments, strict=False)
         ]
         with builder.if_else(arguments[6]) as branches:
             for branch, inwards in zip(branches, (True, False), strict=True):
                 with branch:
-                    _emit_additions(builder, *arrays, arguments[3:6], inwards)
+                    _emit_additions(builder, calls, own, rows, arguments[3:6], inwards)
 
     return types.void(quads, people, tables, *[types.intp] * 3, types.boolean), generate
 

@@ -26,6 +26,7 @@ from targwas.study.permutations import Permutation
 from targwas.study.providers.base import Confounder, Provider, Scope
 from targwas.study.providers.pcs import PCS
 from targwas.study.scans import VariantBlock, as_variants
+from targwas.variant_rows import VariantRows
 
 BlockReader = Callable[[Scan, Ints], Iterator[VariantBlock]]
 
@@ -178,7 +179,7 @@ class AnalysisData:
     def adjustments(self, block: VariantBlock) -> Iterator[Adjustment]:
         """For each of the scan's variants: `with_neighbours`, and its own neighbours too."""
         if not self.analysis.candidates.window_bp:
-            return repeat(self.adjustment, len(block.calls))
+            return repeat(self.adjustment, len(block.rows))
         found = self._neighbours(as_variants(block.variants), block.calls, shuffled=True)
         return (_offered(self.with_neighbours, own) for own in found)
 
@@ -208,7 +209,10 @@ class AnalysisData:
         assert self.analysis.scan is not None
         read = self.data.dosage_blocks if self.analysis.per_allele else self.data.blocks
         for block in read(self.analysis.scan, indices):
-            yield replace(block, calls=self._view(block.calls, shuffled=True))
+            if self.permutation or self.analysis.subgroup.conditions:
+                yield replace(block, rows=VariantRows(self._view(block.calls, shuffled=True)))
+            else:
+                yield block
 
     @property
     def _shuffled(self) -> int | None:

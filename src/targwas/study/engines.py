@@ -21,6 +21,7 @@ from targwas.scan.curves import InfluenceCurves
 from targwas.scan.engine import analyse_traits, analyse_variants
 from targwas.study.levels import PerAlleleEstimand
 from targwas.study.tables import all_skipped, joined
+from targwas.variant_rows import VariantRows, as_array
 
 NO_PER_ALLELE_CTMLE = (
     "no per-allele ctmle: it chooses for a CM, an ATE or an AIE. For a per-allele effect given "
@@ -42,7 +43,7 @@ def analyse_named(
 
 
 def analyse_scanned(
-    blocks: Iterable[np.ndarray],
+    blocks: Iterable[np.ndarray | VariantRows],
     outcomes: Sequence[Outcome],
     estimands: Sequence[JointEstimand],
     adjustment: Adjustment,
@@ -52,11 +53,12 @@ def analyse_scanned(
     """A stream of blocks (m, n) of variants, each followed by the `exposures`."""
     if isinstance(estimands[0], PerAlleleEstimand):
         return _of_dosages(blocks, outcomes, adjustment, settings)
-    return analyse_variants(blocks, outcomes, estimands, adjustment, settings, exposures=exposures)
+    calls = map(as_array, blocks)
+    return analyse_variants(calls, outcomes, estimands, adjustment, settings, exposures=exposures)
 
 
 def _of_dosages(
-    blocks: Iterable[np.ndarray],
+    blocks: Iterable[np.ndarray | VariantRows],
     outcomes: Sequence[Outcome],
     adjustment: Adjustment,
     settings: Settings,
@@ -69,7 +71,7 @@ def _of_dosages(
         return analyse_dosages(blocks, outcomes, adjustment, settings)
     lengths: list[int] = []
 
-    def counted() -> Iterator[np.ndarray]:
+    def counted() -> Iterator[np.ndarray | VariantRows]:
         for block in blocks:
             lengths.append(len(block))
             yield block

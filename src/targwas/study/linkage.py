@@ -9,6 +9,7 @@ import numpy as np
 from targwas.arrays import Codes, Floats, Ints
 from targwas.study.flags import LINKED_PAIR
 from targwas.study.model import Variant
+from targwas.variant_rows import VariantRows, as_array
 
 #: From this r² on, a variant cannot be told from another: a variance inflation factor of 50.
 PROXY_R2 = 0.98
@@ -53,7 +54,10 @@ def as_dosages(values: Codes | Floats) -> Floats:
 
 
 def judge(
-    values: Codes | Floats, chromosome: str, positions: Ints, anchors: Sequence[Anchor]
+    values: Codes | Floats | VariantRows,
+    chromosome: str,
+    positions: Ints,
+    anchors: Sequence[Anchor],
 ) -> Verdicts:
     """`values` (m, n) are calls or dosages of one chromosome.
 
@@ -61,7 +65,7 @@ def judge(
     """
     reasons, flags = np.full(len(values), "", object), np.full(len(values), "", object)
     for anchor in (each for each in anchors if each.variant.chromosome == chromosome):
-        name, (r2, n) = anchor.variant.name, squared_correlations(values, anchor.dosages)
+        name, (r2, n) = anchor.variant.name, squared_correlations(as_array(values), anchor.dosages)
         skipped = r2 >= PROXY_R2
         if anchor.interacts:
             skipped |= (r2 >= ARTEFACT_R2) & (n * r2 >= SURE_TO_SKIP)

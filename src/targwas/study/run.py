@@ -20,6 +20,7 @@ from targwas.study.model import Analysis, Variant
 from targwas.study.permutations import Permutation
 from targwas.study.scans import VariantBlock
 from targwas.study.tables import all_skipped, joined, with_units
+from targwas.variant_rows import VariantRows
 
 #: A scan hands over its results after about this many rows, so its memory does not grow with it.
 BATCH_ROWS = 250_000
@@ -90,7 +91,7 @@ def _over_variants(sample: AnalysisData, indices: Ints, settings: Settings) -> I
         if analysis.candidates.window_bp:
             tables = _one_by_one(sample, blocks, outcomes, settings)
         else:
-            calls = (block.calls for block in blocks)
+            calls = (block.rows for block in blocks)
             tables = analyse_scanned(
                 calls, outcomes, sample.estimands, sample.adjustment, settings, exposures
             )
@@ -131,13 +132,15 @@ class _ScanBatch:
         assert scan is not None
         for block in sample.blocks(indices):
             positions = block.variants["position"].to_numpy()
-            verdicts = judge(block.calls, scan.chromosome, positions, sample.anchors)
+            verdicts = judge(block.rows, scan.chromosome, positions, sample.anchors)
             self.variants.append(block.variants)
             self.reasons.append(verdicts.reasons)
             self.flags.append(verdicts.flags)
             kept = verdicts.reasons == ""
-            if kept.any():
-                yield block if kept.all() else VariantBlock(block.calls[kept], block.variants[kept])
+            if kept.all():
+                yield block
+            elif kept.any():
+                yield VariantBlock(VariantRows(block.calls[kept]), block.variants[kept])
 
     def units(self) -> Units:
         variants, flags = pd.concat(self.variants), np.concatenate(self.flags)

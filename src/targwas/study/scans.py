@@ -12,6 +12,7 @@ from targwas.formats.genotypes.alleles import MinorCalls, MinorDosages, genotype
 from targwas.formats.genotypes.reader import GenotypeReader
 from targwas.formats.genotypes.variants import Search, find_variants, unique_names
 from targwas.study.model import Scan, Variant
+from targwas.variant_rows import VariantRows
 
 #: Reads the variant table of the genotype file with this number. One is held at a time.
 TableReader = Callable[[int], pd.DataFrame]
@@ -26,8 +27,12 @@ class VariantBlock:
     `variants` are as `described` gives them.
     """
 
-    calls: np.ndarray
+    rows: VariantRows
     variants: pd.DataFrame
+
+    @property
+    def calls(self) -> np.ndarray:
+        return self.rows.whole()
 
 
 def find_scans(files: Sequence[int], read: TableReader, names: Sequence[str]) -> list[Scan]:
@@ -79,10 +84,10 @@ def read_blocks(
         read: MinorCalls | MinorDosages
         if dosages:
             read = reader.read_dosages(block)
-            values, maf = read.values, read.maf
+            values, maf = read.rows, read.maf
         else:
             read = reader.read_minor(block, info=True)
-            values, maf = read.calls, frequencies(read.counts)
+            values, maf = VariantRows(read.calls), frequencies(read.counts)
         facts = described(rows, read.major, read.minor, maf, read.call_rate, read.info)
         yield VariantBlock(values, facts)
 

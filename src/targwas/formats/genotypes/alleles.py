@@ -1,6 +1,6 @@
 """Count the minor allele, and name genotypes the same way for every file format."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from targwas.arrays import Codes, Floats, Ints, Mask
+from targwas.variant_rows import Listed, VariantRows
 
 Labels = tuple[str, str, str]
 
@@ -44,7 +45,7 @@ class MinorDosages:
     dosages' variance over 2p(1 − p), as in plink2; it is NaN if the file has only calls.
     """
 
-    values: np.ndarray
+    rows: VariantRows
     major: list[str]
     minor: list[str]
     mac: Floats
@@ -52,17 +53,21 @@ class MinorDosages:
     info: Floats
 
     @property
+    def values(self) -> np.ndarray:
+        return self.rows.whole()
+
+    @property
     def maf(self) -> Floats:
         return self.mac / np.where(self.known, 2 * self.known, np.nan)
 
     @property
     def call_rate(self) -> Floats:
-        return self.known / max(self.values.shape[1], 1)
+        return self.known / max(self.rows.people, 1)
 
     @classmethod
     def of_calls(cls, calls: MinorCalls) -> "MinorDosages":
         mac, known = calls.counts @ np.arange(3.0), calls.counts.sum(axis=1)
-        return cls(calls.calls, calls.major, calls.minor, mac, known, calls.info)
+        return cls(VariantRows(calls.calls), calls.major, calls.minor, mac, known, calls.info)
 
 
 class Tallies(NamedTuple):
@@ -121,13 +126,16 @@ def to_minor(calls: Codes, variants: pd.DataFrame, counts: Ints, info: Floats) -
     return MinorCalls(calls, major, minor, counts, info)
 
 
-def dosages_to_minor(dosages: Floats, variants: pd.DataFrame, tallies: Tallies) -> MinorDosages:
-    """As `to_minor`, for float32 dosages of `alt`."""
+def dosages_to_minor(
+    dosages: Floats, listed: Mapping[int, Listed], variants: pd.DataFrame, tallies: Tallies
+) -> MinorDosages:
+    """As `to_minor`, for float32 dosages of `alt`. Those `listed` are of the minor allele."""
     major, minor, swapped = _by_frequency(variants, tallies.total - tallies.known)
-    for at in np.flatnonzero(swapped):
+    for at in set(np.flatnonzero(swapped).tolist()).difference(listed):
         np.subtract(2, dosages[at], out=dosages[at])
     mac = np.where(swapped, 2 * tallies.known - tallies.total, tallies.total)
-    return MinorDosages(dosages, major, minor, mac, tallies.known.astype(np.int64), tallies.info)
+    known = tallies.known.astype(np.int64)
+    return MinorDosages(VariantRows(dosages, listed), major, minor, mac, known, tallies.info)
 
 
 def _moments(row: Floats) -> tuple[int, float, float]:

@@ -17,6 +17,7 @@ import deflate
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from zlib_ng import zlib_ng
 
 from targwas.arrays import MISSING, Codes, Floats
 from targwas.errors import InputError
@@ -41,6 +42,10 @@ from targwas.storage.stand_ins import open_calls
 MAX_RECORD_BYTES = 2**28
 
 _ZSTD = 2
+#: A rare variant unpacks to so many times its size. zlib-ng writes its long runs twice as fast as
+#: libdeflate, which is the quicker otherwise. It takes no limit, so it gets only short blocks.
+_MOSTLY_RUNS, _SHORT_BLOCK = 50, 2**16
+_UNREADABLE = (deflate.DeflateError, zlib_ng.error, OSError, ValueError, IndexError, struct.error)
 
 
 class BgenSource:
@@ -164,7 +169,7 @@ class BgenSource:
             yield self._last[1]
         except InputError:
             raise
-        except (deflate.DeflateError, OSError, ValueError, IndexError, struct.error) as error:
+        except _UNREADABLE as error:
             raise self._damaged(f"the variant at byte {record:,}: {error}") from None
 
     def _unpack(self, block: memoryview) -> memoryview:
@@ -177,6 +182,8 @@ class BgenSource:
             raise ValueError(f"it unpacks to {size:,} bytes; the limit is {MAX_RECORD_BYTES:,}")
         if self._compression == _ZSTD:
             return memoryview(pa.decompress(block, size, "zstd"))
+        if len(block) < min(size // _MOSTLY_RUNS, _SHORT_BLOCK):
+            return memoryview(zlib_ng.decompress(block, bufsize=size))
         return memoryview(deflate.zlib_decompress(block, size))
 
     def _site(self) -> Site:

@@ -20,6 +20,7 @@ from targwas.formats.genotypes.reader import GenotypeReader, read_variants
 from targwas.formats.genotypes.variants import Search, find_variants, no_variants
 from targwas.formats.people import People
 from targwas.formats.stored import check_version, versioned
+from targwas.variant_rows import VariantRows
 
 _KEY = b"targwas.variants"
 _TEXT = ("name", "id", "chromosome", "ref", "alt", "major", "minor", "dosage_major", "dosage_minor")
@@ -111,7 +112,7 @@ def read_called_dosages(
     ]
     alleles = rows["dosage_major"].tolist(), rows["dosage_minor"].tolist()
     sums = (rows[name].to_numpy() for name in ("dosage_mac", "dosage_known", "info"))
-    return rows, MinorDosages(_stacked(values), *alleles, *sums)
+    return rows, MinorDosages(VariantRows(_stacked(values)), *alleles, *sums)
 
 
 def _cells(paths: Sequence[str | Path], rows: pd.DataFrame, column: str) -> list[Any]:

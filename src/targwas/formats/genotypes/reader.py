@@ -23,6 +23,7 @@ from targwas.formats.genotypes.source import CodedSource, open_listing, open_sou
 from targwas.formats.genotypes.variants import Address, Search, addresses
 from targwas.formats.people import ABSENT, People
 from targwas.gather import gather
+from targwas.variant_rows import Listed
 
 BLOCK_BYTES = 2**25
 #: With fewer people, loading numba costs more than `sparse.py` saves.
@@ -128,7 +129,9 @@ class GenotypeReader:
             return MinorDosages.of_calls(self.read_minor(indices))
         rows = self._located(indices)
         values = np.empty((len(rows), self.n_people), np.float32)
-        return dosages_to_minor(values, rows, self._tallied(rows, None, values, both=False))
+        listed: dict[int, Listed] = {}
+        tallies = self._tallied(rows, None, values, both=False, listed=listed)
+        return dosages_to_minor(values, listed, rows, tallies)
 
     def read_alt_dosages(self, indices: Sequence[int] | Ints) -> Floats:
         """(m, N) expected copies of `alt`, from a file that `has_dosages`."""
@@ -156,16 +159,27 @@ class GenotypeReader:
         return rows
 
     def _tallied(
-        self, rows: pd.DataFrame, calls: Codes | None, dosages: Floats | None, *, both: bool
+        self,
+        rows: pd.DataFrame,
+        calls: Codes | None,
+        dosages: Floats | None,
+        *,
+        both: bool,
+        listed: dict[int, Listed] | None = None,
     ) -> Tallies:
-        """Fill `calls` or `dosages`, if given. Only with `both` is the other sure to be tallied."""
+        """Fill `calls` or `dosages`, if given. Only with `both` is the other sure to be tallied.
+
+        Given `listed`, a variant with a rare allele may get that allele's carriers there instead.
+        """
         found = np.empty((len(rows), len(Tallies._fields)))
         spare_calls = np.empty(self.n_people, np.int8) if both else None
         spare = np.empty(self.n_people, np.float32) if both and self.has_dosages else None
         for at, address in enumerate(addresses(rows)):
             called, dosed = (None if out is None else out[at] for out in (calls, dosages))
-            if (quick := self._read_sparse(address, called, dosed)) is not None:
-                found[at] = quick
+            if quick := self._read_sparse(address, called, dosed, listing=listed is not None):
+                found[at], carriers = quick
+                if carriers and listed is not None:
+                    listed[at] = carriers
                 continue
             if (called := spare_calls if called is None else called) is not None:
                 self._read_calls(address, called)
@@ -175,13 +189,20 @@ class GenotypeReader:
         return Tallies(*found.T)
 
     def _read_sparse(
-        self, address: Address, calls: Codes | None, dosages: Floats | None
-    ) -> Floats | None:
-        """A row of `Tallies`, or None if the variant cannot be read in this way."""
+        self,
+        address: Address,
+        calls: Codes | None,
+        dosages: Floats | None,
+        *,
+        listing: bool = False,
+    ) -> tuple[Floats, Listed | None] | None:
+        """As `SparseDecoder.decode`, or None if the variant cannot be read in this way."""
         if self._sparse is None:
             return None
         coded = cast(CodedSource, self._source).read_coded(address, self._threshold)
-        return None if coded is None else self._sparse.decode(coded, calls, dosages)
+        return (
+            None if coded is None else self._sparse.decode(coded, calls, dosages, listing=listing)
+        )
 
     def _read_calls(self, address: Address, out: Codes) -> None:
         if self._rows is None:

@@ -13,9 +13,10 @@ import numpy as np
 
 from targwas.arrays import Floats, Ints, Mask
 from targwas.scan.per_allele.columns import Summand, TiledColumns
+from targwas.variant_rows import LISTED_SHARE, Listed, VariantRows
 
-#: Listing pays in a cohort of this size, while at most this share has a dosage other than 0.
-FROM_PEOPLE, LISTED_SHARE = 30_000, 0.05
+#: Summing over the carriers alone pays in a cohort of this size.
+FROM_PEOPLE = 30_000
 #: The most that Σ|δ|³ may be, as a share of the sum of squares.
 NEGLIGIBLE = 1e-4
 _GLANCE, _STRETCH = 4096, 1 << 14
@@ -28,17 +29,12 @@ class CarrierSums:
         self._columns, self._design, self._terms = columns, list(design), terms
         self._weights = sorted({term.weight for term in terms if term.power == 1})
 
-    def listed(self, block: np.ndarray, variants: Ints) -> dict[int, "Carriers"]:
+    def listed(self, block: VariantRows, variants: Ints) -> dict[int, "Carriers"]:
         """Those of the `variants` that have few carriers, by their place among them."""
         found: dict[int, Carriers] = {}
-        if block.shape[1] < FROM_PEOPLE:
-            return found
-        glanced = (block[variants, :_GLANCE] != 0).mean(axis=1)
-        for at in np.flatnonzero(glanced <= LISTED_SHARE).tolist():
-            row = block[variants[at]]
-            people = np.flatnonzero(row != 0)
-            if len(people) <= LISTED_SHARE * len(row):
-                found[at] = Carriers(row.take(people), self._columns.by_person.take(people, axis=0))
+        for at, variant in enumerate(variants.tolist() if block.people >= FROM_PEOPLE else ()):
+            if own := block.listed.get(variant) or _searched(block.row(variant)):
+                found[at] = Carriers(own.dosages, self._columns.by_person.take(own.people, axis=0))
         return found
 
     def first(self, listed: Sequence["Carriers"]) -> dict[Summand, Floats]:
@@ -87,6 +83,13 @@ class CarrierSums:
             for column, total in moments.items():
                 total += (x * people[:, column]) @ x.T
         return moments, farthest**0.5
+
+
+def _searched(row: np.ndarray) -> Listed | None:
+    if np.count_nonzero(row[:_GLANCE] != 0) > LISTED_SHARE * _GLANCE:
+        return None
+    people = np.flatnonzero(row != 0)
+    return Listed(people, row.take(people)) if len(people) <= LISTED_SHARE * len(row) else None
 
 
 class Carriers:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from targwas.arrays import Floats, Ints
+from targwas.variant_rows import VariantRows
 
 #: As in the kernels, which are slow to import.
 TILE = 512
@@ -57,7 +58,7 @@ class TiledColumns:
 
     def sums(
         self,
-        block: np.ndarray,
+        block: VariantRows,
         variants: Ints,
         terms: Iterable[Summand],
         design: Sequence[int] = (),
@@ -74,7 +75,8 @@ class TiledColumns:
         jobs, places = _jobs(ordered), np.array([term.column for term in ordered])
         slopes = np.zeros((len(variants), 1)) if slopes is None else slopes
         add_up = _by_kernel if compiled else _by_numpy
-        sums = add_up(block, variants, self._tiles, np.array(design[1:], int), slopes, jobs, places)
+        values, others = block.whole(variants), np.array(design[1:], int)
+        sums = add_up(values, variants, self._tiles, others, slopes, jobs, places)
         return dict(zip(ordered, sums.T, strict=True))
 
 

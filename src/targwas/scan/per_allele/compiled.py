@@ -15,6 +15,7 @@ from targwas.scan.per_allele.gaps import GapColumns, Gaps, Lacking
 from targwas.scan.per_allele.linear import LinearTrait
 from targwas.scan.per_allele.logistic import LogisticTrait
 from targwas.scan.per_allele.people import Everyone, Sums
+from targwas.variant_rows import VariantRows
 
 #: NumPy has done this many products of a dosage and a column by the time the kernel has loaded.
 COMPILED_FROM = 3e8
@@ -48,9 +49,9 @@ class AlleleScan:
         self._gram = everyone.shared.rows @ everyone.shared.rows.T
         self._carriers = CarrierSums(everyone.columns, everyone.design, self._terms)
 
-    def regress(self, block: np.ndarray, variants: Ints) -> Regressed:
+    def regress(self, block: VariantRows, variants: Ints) -> Regressed:
         columns, design = self._everyone.columns, self._everyone.design
-        AlleleScan._work += len(variants) * block.shape[1] * len(self._terms)
+        AlleleScan._work += len(variants) * block.people * len(self._terms)
         compiled = self._work > COMPILED_FROM or "targwas.scan.kernels.powers" in sys.modules
         listed = self._carriers.listed(block, variants)
         common, *lacking = self._gaps.lacking(block, variants, listed, compiled=compiled)
@@ -89,6 +90,6 @@ class AlleleScan:
         for trait, lacking in zip(self._traits, regressed.lacking, strict=True):
             found, unsound = trait.analyse(sums, lacking, regressed.variance)
             for at in np.flatnonzero(unsound):
-                dosages = as_floats(sums.block[sums.variants[at]])
+                dosages = as_floats(sums.block.row(sums.variants[at]))
                 found[at] = estimate_variant(trait.baseline, dosages)[0][0]
             yield found

@@ -19,6 +19,7 @@ from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.per_allele.baseline import SharedDesign
 from targwas.learners.glm import Glm
 from targwas.scan.per_allele.compiled import AlleleScan
+from targwas.variant_rows import VariantRows, as_rows
 
 #: A batch has no more pairs of a variant and an outcome than this, however few the people.
 BATCH_PAIRS = 1 << 14
@@ -28,7 +29,7 @@ _Part = tuple[int, bool, Ints, np.ndarray]
 
 
 def analyse_dosages(
-    blocks: Iterable[np.ndarray],
+    blocks: Iterable[np.ndarray | VariantRows],
     outcomes: Sequence[Outcome],
     adjustment: Adjustment,
     settings: Settings,
@@ -41,8 +42,7 @@ def analyse_dosages(
     size, done = max(BATCH_PAIRS // max(len(outcomes), 1), 4), 0
     for block in blocks:
         for first in range(0, len(block), size):
-            batch = block[first : first + size]
-            batch = np.ascontiguousarray(batch, np.int8 if batch.dtype.kind == "i" else np.float32)
+            batch = as_rows(block).part(first, first + size)
             for run in runs:
                 run.analyse(batch, done + first)
         done += len(block)
@@ -79,13 +79,13 @@ class _AlleleRun:
     def _scan(self) -> AlleleScan:
         return AlleleScan([models.baseline for models in self._models.values()])
 
-    def analyse(self, block: np.ndarray, start: int) -> None:
+    def analyse(self, block: VariantRows, start: int) -> None:
         linear = type(self._estimators[0].propensity_learner) is Glm
         parts = (self._compiled if linear else self._readable)(block) if self._models else ()
         for place, straightened, variants, found in parts:
             self._found[place, straightened].append((start + variants, found))
 
-    def _compiled(self, block: np.ndarray) -> Iterator[_Part]:
+    def _compiled(self, block: VariantRows) -> Iterator[_Part]:
         variants = np.arange(len(block))
         regressed = self._scan.regress(block, variants)
         findings = self._scan.findings(regressed)
@@ -97,9 +97,9 @@ class _AlleleRun:
                 (found,) = scan.findings(scan.regress(block, variants[bent]))
                 yield place, True, variants[bent], found
 
-    def _readable(self, block: np.ndarray) -> Iterator[_Part]:
+    def _readable(self, block: VariantRows) -> Iterator[_Part]:
         learner = self._estimators[0].propensity_learner
-        for at, row in enumerate(block):
+        for at, row in enumerate(block.whole()):
             variant = DosageModel(self._shared, as_floats(row), learner, self._seed)
             for place, models in self._models.items():
                 yield place, False, np.array([at]), models.estimate(variant)[0]

@@ -9,6 +9,7 @@ import numpy as np
 from targwas.arrays import Floats, Ints
 from targwas.scan.per_allele.carriers import Carriers
 from targwas.scan.per_allele.people import Everyone
+from targwas.variant_rows import VariantRows
 
 #: Pairs of columns, and the columns that each pair's product is summed with.
 _Job = tuple[Sequence[tuple[int, ...]], Sequence[int]]
@@ -50,12 +51,12 @@ class Gaps:
             self._places.append((gram, moment, sums.find(product(gap.plain, [one], [one]))))
 
     def lacking(
-        self, block: np.ndarray, variants: Ints, listed: Mapping[int, Carriers], *, compiled: bool
+        self, block: VariantRows, variants: Ints, listed: Mapping[int, Carriers], *, compiled: bool
     ) -> list[Lacking]:
         sums = np.zeros((len(variants), self._sums.size))
-        for at, row in enumerate(block[variant] for variant in variants):
-            own = listed.get(at)
-            if not (row := own.dosages if own else row).min(initial=0) >= 0:
+        for at, variant in enumerate(variants):
+            row = own.dosages if (own := listed.get(at)) else block.row(variant)
+            if not row.min(initial=0) >= 0:
                 people = own.rows if own else self._columns.by_person
                 sums[at] = self._sums.over_missing(row, people, compiled)
         return [

@@ -8,6 +8,7 @@ from targwas.estimators.per_allele.baseline import Baseline
 from targwas.scan.per_allele.columns import Summand
 from targwas.scan.per_allele.people import Everyone
 from targwas.scan.per_allele.trait import ScannedTrait, SlopeSums
+from targwas.variant_rows import VariantRows
 
 
 class LinearTrait(ScannedTrait):
@@ -28,7 +29,7 @@ class LinearTrait(ScannedTrait):
         found: np.ndarray,
         fit: SlopeSums,
         terms: dict[Summand, Floats],
-        block: np.ndarray,
+        block: VariantRows,
         variants: Ints,
     ) -> Mask:
         kept = fit.information / terms[Summand(2, self.weight)]

@@ -13,6 +13,7 @@ from targwas.inference.per_allele.tilt import ScoreLaw, group_sums
 from targwas.scan.per_allele.columns import Summand
 from targwas.scan.per_allele.people import Everyone
 from targwas.scan.per_allele.trait import ScannedTrait, SlopeSums
+from targwas.variant_rows import VariantRows
 
 #: Four cumulants serve while no tilt within the interval moves a typical logit by more than this.
 SMALL_TILT = 0.4
@@ -54,7 +55,7 @@ class LogisticTrait(ScannedTrait):
         found: np.ndarray,
         fit: SlopeSums,
         terms: dict[Summand, Floats],
-        block: np.ndarray,
+        block: VariantRows,
         variants: Ints,
     ) -> Mask:
         kept = fit.information / terms[Summand(2, self.weight)]
@@ -99,7 +100,7 @@ class LogisticTrait(ScannedTrait):
     def _omega(self) -> Floats:
         return self.baseline.weights()[0].astype(np.float32)
 
-    def _grouped(self, block: np.ndarray, variants: Ints, fit: SlopeSums) -> Floats:
+    def _grouped(self, block: VariantRows, variants: Ints, fit: SlopeSums) -> Floats:
         """The `group_sums` (1 or 2, m, 3, ·) of the carriers, and of all the others as one group.
 
         The first are for the score's mean; if there are weights, the second are for its law.
@@ -108,7 +109,7 @@ class LogisticTrait(ScannedTrait):
         rows, own = self.everyone.columns.by_person, self.baseline.own
         shared = len(self.everyone.design)
         for at, (variant, slopes) in enumerate(zip(variants, fit.slopes, strict=True)):
-            row, usual = block[variant], np.clip(np.rint(slopes[0]), 0, 2)
+            row, usual = block.row(variant), np.clip(np.rint(slopes[0]), 0, 2)
             if row.dtype.kind == "f":
                 carriers = np.flatnonzero(row > 0.1 if usual == 0 else np.abs(row - usual) > 0.1)
             else:

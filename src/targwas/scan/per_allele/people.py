@@ -8,6 +8,7 @@ from targwas.arrays import Floats, Ints, Mask
 from targwas.estimators.per_allele.baseline import SharedDesign
 from targwas.gather import gather
 from targwas.scan.per_allele.columns import Summand, TiledColumns
+from targwas.variant_rows import VariantRows
 
 #: If a trait lacks at most this share of the people, their sums are taken from everyone's.
 FEW_ABSENT = 0.06
@@ -27,11 +28,11 @@ class Everyone:
         self._absent = np.concatenate([self._absent, people.astype(np.uint32)])
         return slice(len(self._absent) - len(people), len(self._absent))
 
-    def absent_dosages(self, block: np.ndarray, variants: Ints) -> np.ndarray:
+    def absent_dosages(self, block: VariantRows, variants: Ints) -> np.ndarray:
         """Of those whom each trait lacks. One visit to a variant's row serves all the traits."""
         dosages = np.empty((len(variants), len(self._absent)), block.dtype)
-        for variant, row in zip(variants, dosages, strict=True):
-            gather(block[variant], self._absent, row)
+        for variant, row in zip(variants, dosages, strict=True) if dosages.size else ():
+            gather(block.row(variant), self._absent, row)
         return dosages
 
 
@@ -42,7 +43,7 @@ class Sums:
     The first power is always of the dosage itself. `slopes` (m, p) are what adjusted the others.
     """
 
-    block: np.ndarray
+    block: VariantRows
     variants: Ints
     slopes: Floats
     terms: dict[Summand, Floats]
@@ -78,7 +79,10 @@ class Measured:
         higher = [Summand(power, everyone.intercept) for power in (2, 3, 4)]
         absent: dict[Summand, Floats] = dict.fromkeys(terms + higher, np.zeros(1))
         if len(self._absent):
-            block, rows = sums.absent[:, self._among].copy(), np.arange(len(sums.variants))
+            block, rows = (
+                VariantRows(sums.absent[:, self._among].copy()),
+                np.arange(len(sums.variants)),
+            )
             absent = self._own.sums(block, rows, terms, compiled=sums.compiled) | self._own.sums(
                 block, rows, higher, everyone.design, sums.slopes, compiled=sums.compiled
             )

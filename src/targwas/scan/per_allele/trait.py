@@ -17,6 +17,7 @@ from targwas.estimators.per_allele.regression import gram, whitening
 from targwas.scan.per_allele.columns import Summand
 from targwas.scan.per_allele.gaps import GapColumns, Lacking
 from targwas.scan.per_allele.people import Everyone, Measured, Sums
+from targwas.variant_rows import VariantRows
 
 #: If the corrections come to more than this share of a sum of squares, its powers are taken again.
 #: A variance is then right to about a third of this.
@@ -125,7 +126,7 @@ class ScannedTrait:
         found: np.ndarray,
         fit: SlopeSums,
         terms: dict[Summand, Floats],
-        block: np.ndarray,
+        block: VariantRows,
         variants: Ints,
     ) -> Mask:
         """Complete the findings, and say which of them can stand."""
