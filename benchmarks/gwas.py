@@ -8,6 +8,7 @@ import shutil
 import sys
 import timeit
 from dataclasses import replace
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 
@@ -16,7 +17,7 @@ import pandas as pd
 import yaml
 from scipy.special import expit
 
-from benchmarks.measure import Comparison, Usage, measure
+from benchmarks.measure import Comparison, Usage, measure, ms_a_variant
 from targwas.demo.genotypes import draw_genotypes, draw_panel, draw_people, drop_calls
 from targwas.demo.plink import write_plink
 
@@ -33,18 +34,20 @@ PLINK = "plink2 --glm genotypic"
 def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
     people = round(PEOPLE * scale)
     folder = write_inputs(scratch / "gwas", people, (SHORT, LONG))
-    # This compiles, as is done once for an installation.
-    run_gwas(folder, SHORT, ["measure0", "disease"])
     work, rows, peaks = f"`wtmle--glm` GWAS, {people:,} people", [], []
+
+    def ours(traits: list[str], count: int) -> Usage:
+        used = run_gwas(folder, count, traits)
+        peaks.extend([used.peak_gb] * (len(traits) == 1))
+        return used
+
     for kind, trait, target in (("continuous", "measure0", 0.4), ("binary", "disease", 0.5)):
-        ours = [run_gwas(folder, count, [trait]) for count in (SHORT, LONG)]
-        theirs = [_plink2(folder, count, trait) for count in (SHORT, LONG)]
+        sides = partial(ours, [trait]), partial(_plink2, folder, trait=trait)
+        each = [ms_a_variant(side, SHORT, LONG) for side in sides]
         _require_agreement(folder, trait)
-        each = per_added_variant(*ours, LONG), per_added_variant(*theirs, LONG)
         rows.append(Comparison(f"{work}, {kind}, a variant", PLINK, *each, "CPU ms", target))
-        peaks.append(ours[1].peak_gb)
     rows[0] = replace(rows[0], note=f"one thread reads memory at {_bandwidth():.0f} GB/s")
-    ten = per_added_variant(*(run_gwas(folder, count, TRAITS) for count in (SHORT, LONG)), LONG)
+    ten = ms_a_variant(partial(ours, TRAITS), SHORT, LONG)
     return [
         *rows,
         Comparison(
@@ -52,10 +55,6 @@ def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
         ),
         Comparison(f"{work}, its largest job", "the limit", max(peaks), 2.0, "GB", 1),
     ]
-
-
-def per_added_variant(short: Usage, long: Usage, variants: int) -> float:
-    return 1000 * (long.cpu - short.cpu) / (variants - SHORT)
 
 
 def _bandwidth() -> float:

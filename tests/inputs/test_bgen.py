@@ -139,11 +139,15 @@ def test_a_foreign_or_broken_index_is_named(tmp_path):
         read_variants(file)
 
 
-@pytest.mark.parametrize("compression", [None, "zlib", "zstd"])
-def test_no_damaged_byte_gives_a_traceback(tmp_path, compression):
-    path = Path(write_bgen(tmp_path / "g", CALLS[:1, :3], header={"compression": compression}).data)
+@pytest.mark.parametrize(
+    ("compression", "repeats"), [(None, 1), ("zlib", 1), ("zstd", 1), ("zlib", 2000)]
+)
+def test_no_damaged_byte_gives_a_traceback(tmp_path, compression, repeats):
+    """So many repeats are packed well enough to be unpacked by another library."""
+    calls = np.repeat(CALLS[:1, :3], repeats, axis=1)
+    path = Path(write_bgen(tmp_path / "g", calls, header={"compression": compression}).data)
     whole, refused = path.read_bytes(), 0
-    for at in range(0, len(whole), 2):
+    for at in range(0 if repeats == 1 else len(whole) - 60, len(whole), 2):
         write(path, whole[:at] + b"\xff" + whole[at + 1 :])
         try:
             all_calls(GenotypeFile(str(path)))

@@ -8,7 +8,7 @@ from xgboost import XGBClassifier, XGBRegressor
 
 from targwas.learners import tuning
 from targwas.learners.base import Features
-from targwas.learners.boosting import Booster, Xgboost
+from targwas.learners.boosting import Booster, Trial, Xgboost
 from targwas.learners.settings import TunedXgboostSettings, XgboostSettings
 from targwas.learners.task import Task
 from targwas.learners.tuning import TunedXgboost
@@ -82,3 +82,10 @@ def test_a_rare_level_can_be_split_off_though_the_bins_come_from_a_sample():
     task = Task(features, 10.0 * treatments[0], 0, np.ones(5000), 0)
     model = Booster(task, rows_for_edges=20).fit(XgboostSettings(), 50)
     assert model.predict(features)[1234] == pytest.approx(10, abs=0.01)
+
+
+@pytest.mark.parametrize(("slope", "unfinished"), [(4.5e-5, False), (5.5e-5, True)])
+def test_the_last_fifth_of_the_rounds_does_not_depend_on_which_were_measured(slope, unfinished):
+    losses, measured = np.full(101, np.inf), np.array([0, 64, 73, 83, 94, 100])
+    losses[measured] = 1 + slope * (100 - measured)
+    assert tuning._is_unfinished(Trial(XgboostSettings(), losses, ())) is unfinished

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 
+import numpy as np
+
 from targwas.arrays import Ints
 from targwas.learners.base import Model
 from targwas.learners.boosting import Booster, Split, Trial
@@ -115,5 +117,7 @@ class TunedXgboost(TaskLearner):
 
 
 def _is_unfinished(trial: Trial) -> bool:
-    before_last_fifth = trial.losses[: trial.settings.rounds * 4 // 5 + 1].min()
+    measured = np.flatnonzero(np.isfinite(trial.losses))
+    least_so_far = np.minimum.accumulate(trial.losses[measured])
+    before_last_fifth = np.interp(0.8 * trial.settings.rounds, measured, least_so_far)
     return bool(before_last_fifth - trial.loss > _UNFINISHED * trial.loss)

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import deflate
 import numpy as np
@@ -45,7 +46,10 @@ _ZSTD = 2
 #: A rare variant unpacks to so many times its size. zlib-ng writes its long runs twice as fast as
 #: libdeflate, which is the quicker otherwise. It takes no limit, so it gets only short blocks.
 _MOSTLY_RUNS, _SHORT_BLOCK = 50, 2**16
-_UNREADABLE = (deflate.DeflateError, zlib_ng.error, OSError, ValueError, IndexError, struct.error)
+_UNREADABLE: tuple[Any, ...] = (
+    *(deflate.DeflateError, zlib_ng.error, struct.error),
+    *(OSError, ValueError, IndexError),
+)
 
 
 class BgenSource:
