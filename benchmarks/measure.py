@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -55,9 +57,14 @@ def ms_a_variant(run: Callable[[int], Usage], short: int, long: int) -> float:
     Each length counts with the quicker of two runs. That leaves out compiling, and some of what
     a virtual machine's neighbours add. The long file is the last to run.
     """
-    first, second = ([run(count).cpu for count in (short, long)] for _ in range(2))
-    few, many = map(min, first, second)
-    return 1000 * (many - few) / (long - short)
+    return ms_in_turn([run], short, long)[0]
+
+
+def ms_in_turn(runs: Sequence[Callable[[int], Usage]], short: int, long: int) -> list[float]:
+    """`ms_a_variant` of each. They take turns, so that the machine's slow spells reach them all."""
+    times = [[[run(count).cpu for run in runs] for count in (short, long)] for _ in range(2)]
+    few, many = np.min(times, axis=0)
+    return list(1000 * (many - few) / (long - short))
 
 
 def plink2_version() -> str:

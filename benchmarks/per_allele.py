@@ -13,10 +13,12 @@ import pandas as pd
 import yaml
 
 from benchmarks.gwas import DISTINCT, PEOPLE, TRAITS, order, write_inputs
-from benchmarks.measure import Comparison, Usage, measure, ms_a_variant
+from benchmarks.measure import Comparison, Usage, measure, ms_a_variant, ms_in_turn
 
 #: Variants in each file. plink2 gets the middle one wherever it takes 10 ms or more a variant.
 SHORT, MIDDLE, LONG = 100, 400, 10_000
+#: For two of our own times, which on the long file differ by little more than start-up varies.
+LONGEST = 30_000
 #: Base pairs between variants.
 SPACING = 50_000
 PLINK = "plink2 --glm"
@@ -31,15 +33,21 @@ def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
         ("continuous, 1% of calls missing", "gaps", "measure0", MIDDLE, 0.25),
         ("binary, complete calls", "whole", "disease", MIDDLE, 0.1),
     ):
-        ours = _our_time(folder, files, [trait])
+        ours = ms_a_variant(partial(_ours, folder, files, [trait]), SHORT, LONG)
         theirs = ms_a_variant(partial(_plink2, folder, files, trait), SHORT, their_count)
         note = f"estimates within {_distance(folder, trait):.3f} of its standard errors"
         rows.append(
             Comparison(f"{work}, {name}, a variant", PLINK, ours, theirs, "CPU ms", target, note)
         )
-    for name, files, one in (("complete calls", "whole", rows[0]), ("1% missing", "gaps", rows[1])):
-        ten, name = _our_time(folder, files, TRAITS), f"{work}, 10 continuous traits, {name}"
-        rows.append(Comparison(name, "ours, with one", ten, one.ours, "CPU ms", 2))
+    return rows + ten_traits(folder, work)
+
+
+def ten_traits(folder: Path, work: str) -> list[Comparison]:
+    rows = []
+    for name, files in (("complete calls", "whole"), ("1% missing", "gaps")):
+        sides = [partial(_ours, folder, files, traits) for traits in (TRAITS, TRAITS[:1])]
+        name, times = f"{work}, 10 continuous traits, {name}", ms_in_turn(sides, SHORT, LONGEST)
+        rows.append(Comparison(name, "ours, with one", *times, "CPU ms", 2))
     return rows
 
 
@@ -52,12 +60,12 @@ def write_files(folder: Path, people: int) -> Path:
     # A missing call is the bits 01, and a heterozygote 10.
     whole = gaps ^ (gaps & ~(gaps >> 1) & 0b01010101) * 3
     alleles = [line.split()[4:] for line in Path(f"{source}.bim").read_text().splitlines()]
-    places = order(LONG)
+    places = order(LONGEST)
     sites = [
         f"1 v{j} 0 {SPACING * (j + 1)} {' '.join(alleles[at])}\n" for j, at in enumerate(places)
     ]
     for name, records in (("gaps", gaps), ("whole", whole)):
-        for count in (SHORT, MIDDLE, LONG):
+        for count in (SHORT, MIDDLE, LONG, LONGEST):
             with (folder / f"{name}{count}.bed").open("wb") as file:
                 file.writelines([packed[:3], *(records[at] for at in places[:count])])
             (folder / f"{name}{count}.bim").write_text("".join(sites[:count]))
@@ -65,13 +73,9 @@ def write_files(folder: Path, people: int) -> Path:
     return folder
 
 
-def _our_time(folder: Path, files: str, outcomes: list[str]) -> float:
-    return ms_a_variant(lambda count: _ours(folder, f"{files}{count}", outcomes), SHORT, LONG)
-
-
-def _ours(folder: Path, stem: str, outcomes: list[str]) -> Usage:
+def _ours(folder: Path, files: str, outcomes: list[str], count: int) -> Usage:
     config = {
-        "genotypes": {"plink": f"{stem}.bed"},
+        "genotypes": {"plink": f"{files}{count}.bed"},
         "traits": {"file": ["traits.tsv", "covariates.tsv"], "outcomes": outcomes},
         "pca": {"file": "covariates.tsv"},
         "study": {

@@ -18,7 +18,7 @@ from scipy.special import expit, logit, logsumexp
 from targwas.arrays import Codes, Floats
 from targwas.config.estimation import EstimationConfig
 from targwas.estimators.data import Adjustment, Outcome
-from targwas.scan.per_allele.engine import analyse_dosages
+from targwas.scan.per_allele.engine import DosageScan
 from validation.calibration import row
 from validation.nulls import Null, draw_null
 
@@ -31,7 +31,7 @@ def estimates(
     block: np.ndarray, outcomes: list[Outcome], adjustment: Adjustment, **options: str
 ) -> pd.DataFrame:
     settings = replace(EstimationConfig(estimators="wtmle--glm").settings(0), **options)
-    return analyse_dosages([block], outcomes, adjustment, settings).estimates
+    return DosageScan(outcomes, adjustment, settings)([block]).estimates
 
 
 def draw(seed: int) -> Null:

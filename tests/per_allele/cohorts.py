@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from targwas.estimators.data import Adjustment, Outcome
-from targwas.scan.per_allele.engine import analyse_dosages
+from targwas.scan.per_allele.engine import DosageScan
 from targwas.variant_rows import VariantRows
 from tests.scan.cohorts import glm_settings
 
@@ -36,7 +36,7 @@ def imputed(calls, seed=0):
 def analyse(block, outcomes, adjustment, *, compiled=True, **options):
     settings = glm_settings(["wtmle"], compiled=compiled, **options)
     rows = block if isinstance(block, VariantRows) else np.atleast_2d(block)
-    return analyse_dosages([rows], outcomes, adjustment, settings)
+    return DosageScan(outcomes, adjustment, settings)([rows])
 
 
 def complete_rows(dosages, outcome, adjustment):

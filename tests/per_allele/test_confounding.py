@@ -10,14 +10,14 @@ from scipy.special import expit
 from targwas.config.estimation import EstimationConfig
 from targwas.estimators.data import Adjustment, Outcome
 from targwas.scan.per_allele.curves import PerAlleleCurves
-from targwas.scan.per_allele.engine import analyse_dosages
+from targwas.scan.per_allele.engine import DosageScan
 from tests.per_allele.cohorts import analyse, complete_rows, simulate
 from tests.scan.cohorts import glm_settings
 
 
 def _by(estimators, calls, outcome, adjustment, **options):
     settings = EstimationConfig(estimators=estimators, **options).settings(0)
-    return analyse_dosages([np.atleast_2d(calls)], [outcome], adjustment, settings).estimates
+    return DosageScan([outcome], adjustment, settings)([np.atleast_2d(calls)]).estimates
 
 
 def test_a_trait_that_bends_along_a_cline_does_not_bias_the_effect():

@@ -12,7 +12,7 @@ from targwas.estimators.data import Adjustment
 from targwas.scan.per_allele import carriers
 from targwas.scan.per_allele.columns import Summand, TiledColumns
 from targwas.scan.per_allele.curves import PerAlleleCurves
-from targwas.scan.per_allele.engine import analyse_dosages
+from targwas.scan.per_allele.engine import DosageScan
 from targwas.variant_rows import Listed, VariantRows
 from tests.per_allele.cohorts import analyse, complete_rows, imputed, simulate
 from tests.scan.cohorts import glm_settings
@@ -168,7 +168,10 @@ def test_a_list_of_carriers_stands_for_its_row_to_the_last_digit(people):
 
 def test_a_result_does_not_depend_on_the_other_variants_or_outcomes():
     calls, outcomes, adjustment = simulate(5, missing=0.02)
-    together = analyse_dosages([calls[:1], calls[1:]], outcomes, adjustment, glm_settings(["ose"]))
+    scan = DosageScan(outcomes, adjustment, glm_settings(["ose"]))
+    scan([calls[::-1]])
+    together = scan([calls[:1], calls[1:]])
+    assert len(together.estimates) == len(calls) * len(outcomes)
     for row in together.estimates.itertuples():
         alone = analyse(calls[row.unit], [outcomes[row.outcome]], adjustment).estimates.iloc[0]
         for name in ("estimate", "std_error", "neg_log10_p", "ci_low_calibrated"):

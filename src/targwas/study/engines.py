@@ -23,6 +23,8 @@ from targwas.study.levels import PerAlleleEstimand
 from targwas.study.tables import all_skipped, joined
 from targwas.variant_rows import VariantRows, as_array
 
+Blocks = Iterable[np.ndarray | VariantRows]
+
 NO_PER_ALLELE_CTMLE = (
     "no per-allele ctmle: it chooses for a CM, an ATE or an AIE. For a per-allele effect given "
     "other variants, name them as confounders and use another estimator"
@@ -38,50 +40,50 @@ def analyse_named(
 ) -> Tables:
     """One set of treatments (k, n) on a stream of outcomes."""
     if isinstance(estimands[0], PerAlleleEstimand):
-        return analyse_scanned([treatments], list(outcomes), estimands, adjustment, settings, None)
+        return _of_dosages(list(outcomes), adjustment, settings)([treatments])
     return analyse_traits(treatments, outcomes, estimands, adjustment, settings)
 
 
-def analyse_scanned(
-    blocks: Iterable[np.ndarray | VariantRows],
+def scanner(
     outcomes: Sequence[Outcome],
     estimands: Sequence[JointEstimand],
     adjustment: Adjustment,
     settings: Settings,
     exposures: Codes | None,
-) -> Tables:
-    """A stream of blocks (m, n) of variants, each followed by the `exposures`."""
+) -> Callable[[Blocks], Tables]:
+    """It takes streams of blocks (m, n) of variants, each followed by the `exposures`."""
     if isinstance(estimands[0], PerAlleleEstimand):
-        return _of_dosages(blocks, outcomes, adjustment, settings)
-    calls = map(as_array, blocks)
-    return analyse_variants(calls, outcomes, estimands, adjustment, settings, exposures=exposures)
+        return _of_dosages(outcomes, adjustment, settings)
+    return lambda blocks: analyse_variants(
+        map(as_array, blocks), outcomes, estimands, adjustment, settings, exposures=exposures
+    )
 
 
 def _of_dosages(
-    blocks: Iterable[np.ndarray | VariantRows],
-    outcomes: Sequence[Outcome],
-    adjustment: Adjustment,
-    settings: Settings,
-) -> Tables:
+    outcomes: Sequence[Outcome], adjustment: Adjustment, settings: Settings
+) -> Callable[[Blocks], Tables]:
     """Under the name of `ctmle`, a per-allele effect would pass for one given the neighbours."""
-    from targwas.scan.per_allele.engine import analyse_dosages  # its kernels load slowly
+    from targwas.scan.per_allele.engine import DosageScan  # its kernels load slowly
 
     able = tuple(each for each in settings.estimators if not METHODS[each.method].collaborative)
-    if able == settings.estimators:
-        return analyse_dosages(blocks, outcomes, adjustment, settings)
-    lengths: list[int] = []
+    unable = [each.label for each in settings.estimators if each not in able]
+    scan = DosageScan(outcomes, adjustment, replace(settings, estimators=able)) if able else None
 
-    def counted() -> Iterator[np.ndarray | VariantRows]:
-        for block in blocks:
-            lengths.append(len(block))
-            yield block
+    def analyse(blocks: Blocks) -> Tables:
+        lengths: list[int] = []
 
-    stream, own = counted(), replace(settings, estimators=able)
-    parts = [analyse_dosages(stream, outcomes, adjustment, own)] if able else []
-    deque(stream, 0)
-    reasons = np.full(sum(lengths), NO_PER_ALLELE_CTMLE, object)
-    unable = (each.label for each in settings.estimators if each not in able)
-    return joined([*parts, *(all_skipped(reasons, len(outcomes), 1, label) for label in unable)])
+        def counted() -> Iterator[np.ndarray | VariantRows]:
+            for block in blocks:
+                lengths.append(len(block))
+                yield block
+
+        stream = counted()
+        parts = [scan(stream)] if scan else []
+        deque(stream, 0)
+        reasons = np.full(sum(lengths), NO_PER_ALLELE_CTMLE, object)
+        return joined([*parts, *(all_skipped(reasons, len(outcomes), 1, name) for name in unable)])
+
+    return scan if scan and not unable else analyse
 
 
 class EstimandCurves:

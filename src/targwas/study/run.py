@@ -12,7 +12,7 @@ from targwas.estimators.choice import Settings
 from targwas.estimators.data import Outcome
 from targwas.study.analyses import SCAN_VALUES
 from targwas.study.data import AnalysisData, StudyData
-from targwas.study.engines import analyse_named, analyse_scanned
+from targwas.study.engines import analyse_named, scanner
 from targwas.study.flags import UNCERTAIN_CALLS, loses_people
 from targwas.study.labels import Labeller, Results, Units
 from targwas.study.linkage import judge
@@ -85,16 +85,14 @@ def _over_variants(sample: AnalysisData, indices: Ints, settings: Settings) -> I
     components = sum(len(estimand.changes) + 1 for estimand in analysis.estimands)
     step = max(1, BATCH_ROWS // (len(outcomes) * components * len(settings.estimators)))
     exposures = sample.treatments if sample.named else None
+    analyse = scanner(outcomes, sample.estimands, sample.adjustment, settings, exposures)
     for start in range(0, len(indices), step):
         batch = _ScanBatch(sample)
         blocks = batch.read(indices[start : start + step])
         if analysis.candidates.window_bp:
             tables = _one_by_one(sample, blocks, outcomes, settings)
         else:
-            calls = (block.rows for block in blocks)
-            tables = analyse_scanned(
-                calls, outcomes, sample.estimands, sample.adjustment, settings, exposures
-            )
+            tables = analyse(block.rows for block in blocks)
         units = batch.units()
         maf = units.facts["minor_allele_frequency"].to_numpy(zero_copy_only=False)
         tables = sample.corrected(batch.with_skipped(tables), maf)

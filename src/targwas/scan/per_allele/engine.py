@@ -28,28 +28,35 @@ BATCH_PAIRS = 1 << 14
 _Part = tuple[int, bool, Ints, np.ndarray]
 
 
-def analyse_dosages(
-    blocks: Iterable[np.ndarray | VariantRows],
-    outcomes: Sequence[Outcome],
-    adjustment: Adjustment,
-    settings: Settings,
-) -> Tables:
-    """Blocks (m, N) hold calls as int8 with `MISSING`, or dosages as floats with NaN."""
-    shared = SharedDesign.of(adjustment)
-    runs = [
-        _AlleleRun(shared, outcomes, each, settings) for each in by_learners(settings.estimators)
-    ]
-    size, done = max(BATCH_PAIRS // max(len(outcomes), 1), 4), 0
-    for block in blocks:
-        for first in range(0, len(block), size):
-            batch = as_rows(block).part(first, first + size)
-            for run in runs:
-                run.analyse(batch, done + first)
-        done += len(block)
-    tables = TableBuilder([estimator.label for estimator in settings.estimators])
-    for run in runs:
-        run.record(tables, done, alone=len(runs) == 1)
-    return tables.build()
+class DosageScan:
+    """Takes one stream of blocks after another, and fits the outcomes' models once for them all.
+
+    Blocks (m, N) hold calls as int8 with `MISSING`, or dosages as floats with NaN.
+    """
+
+    def __init__(
+        self, outcomes: Sequence[Outcome], adjustment: Adjustment, settings: Settings
+    ) -> None:
+        shared = SharedDesign.of(adjustment)
+        self._runs = [
+            _AlleleRun(shared, outcomes, each, settings)
+            for each in by_learners(settings.estimators)
+        ]
+        self._size = max(BATCH_PAIRS // max(len(outcomes), 1), 4)
+        self._labels = [estimator.label for estimator in settings.estimators]
+
+    def __call__(self, blocks: Iterable[np.ndarray | VariantRows]) -> Tables:
+        done = 0
+        for block in map(as_rows, blocks):
+            for first in range(0, len(block), self._size):
+                batch = block.part(first, first + self._size)
+                for run in self._runs:
+                    run.analyse(batch, done + first)
+            done += len(block)
+        tables = TableBuilder(self._labels)
+        for run in self._runs:
+            run.record(tables, done, alone=len(self._runs) == 1)
+        return tables.build()
 
 
 class _AlleleRun:
@@ -105,6 +112,7 @@ class _AlleleRun:
                 yield place, False, np.array([at]), models.estimate(variant)[0]
 
     def record(self, tables: TableBuilder, variants: int, alone: bool) -> None:
+        """Hand over all that was found since the last time."""
         labels = [estimator.label for estimator in self._estimators]
         for (place, straightened), parts in self._found.items():
             units, found = (np.concatenate(each) for each in zip(*parts, strict=True))
@@ -114,6 +122,7 @@ class _AlleleRun:
                 models.bends.straightened if straightened else models.baseline, found
             )
             record(tables, Keys(units, np.full(len(units), place)), found, labels, alone)
+        self._found.clear()
         for place, reason in self._failures.items():
             found = blank(variants)
             found["reason"] = reason
