@@ -14,12 +14,12 @@ from targwas.estimators.data import Adjustment, Outcome
 from targwas.estimators.estimands import JointEstimand, average_effect
 from targwas.scan.engine import analyse_variants
 from validation import bolt_lmm
-from validation.polygenic_cohort import FURTHER, write_cohort
+from validation.bolt_lmm import TEN
+from validation.polygenic_cohort import write_cohort
 
 BIOBANK = 400_000, 500_000
 #: regenie's published core-hours for one trait at that size.
 REGENIE_HOURS = 11
-TEN = ["sparse", "infinitesimal", *(f"trait{at}" for at in range(FURTHER))]
 _JOBS = ("pack_variants", "fit_polygenic", "assess_polygenic")
 
 

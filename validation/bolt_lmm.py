@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import Usage, measure
-from validation.polygenic_cohort import write_cohort
+from validation.polygenic_cohort import FURTHER, write_cohort
 from validation.score_studies import (
     BOTH,
     GENOME_WIDE,
@@ -28,6 +28,7 @@ from validation.score_studies import (
 )
 
 PEOPLE, VARIANTS, PCS = 20_000, 11_000, 6
+TEN = ["sparse", "infinitesimal", *(f"trait{at}" for at in range(FURTHER))]
 
 
 def prepare(folder: Path) -> None:
@@ -88,7 +89,7 @@ def run_ours(folder: Path, name: str, traits: Sequence[str], *targets: str) -> t
 def checks(folder: Path) -> Iterator[Check]:
     prepare(folder)
     traits = ["sparse", "infinitesimal", "disease"]
-    tests = table(run_ours(folder, "three", traits, "three/tests.parquet")[0], "tests")
+    tests = table(run_ours(folder, "all", [*TEN, "disease"], "all/tests.parquet")[0], "tests")
     effects = pd.read_csv(folder / "effects.tsv", sep="\t", index_col="id")
     null, rows = effects.index[effects["chromosome"] % 2 == 0], {}
     for trait in traits:
@@ -109,6 +110,9 @@ def checks(folder: Path) -> Iterator[Check]:
                 "Null mean χ²": chi_square(nulls).mean(),
             }
     print_table(rows)
+    own = tests[(tests["type"] == "PER_ALLELE") & tests["treatments"].isin(null)]
+    means = own.groupby("outcome")["p_value"].agg(lambda p: chi_square(p).mean())[TEN]
+    print(f"Our null mean χ² over ten traits: {means.mean():.3f}, SD {means.std():.3f}\n")
     for trait in traits:
         peer, least = ("plink2", 1.15) if trait == "disease" else ("BOLT-LMM", 0.97)
         ours, theirs = rows[f"{trait}, per allele"], rows[f"{trait}, {peer}"]
