@@ -36,18 +36,18 @@ def run(scratch: Path, scale: float = 1.0) -> list[Comparison]:
     folder = write_inputs(scratch / "gwas", people, (SHORT, LONG))
     work, rows, peaks = f"`wtmle--glm` GWAS, {people:,} people", [], []
 
-    def ours(traits: list[str], count: int) -> Usage:
-        used = run_gwas(folder, count, traits)
-        peaks.extend([used.peak_gb] * (len(traits) == 1))
+    def ours(trait: str, count: int) -> Usage:
+        used = run_gwas(folder, count, [trait])
+        peaks.append(used.peak_gb)
         return used
 
     for kind, trait, target in (("continuous", "measure0", 0.4), ("binary", "disease", 0.5)):
-        sides = partial(ours, [trait]), partial(_plink2, folder, trait=trait)
+        sides = partial(ours, trait), partial(_plink2, folder, trait=trait)
         each = [ms_a_variant(side, SHORT, LONG) for side in sides]
         _require_agreement(folder, trait)
         rows.append(Comparison(f"{work}, {kind}, a variant", PLINK, *each, "CPU ms", target))
     rows[0] = replace(rows[0], note=f"one thread reads memory at {_bandwidth():.0f} GB/s")
-    ten = ms_a_variant(partial(ours, TRAITS), SHORT, LONG)
+    ten = ms_a_variant(partial(run_gwas, folder, outcomes=TRAITS), SHORT, LONG)
     return [
         *rows,
         Comparison(

@@ -85,11 +85,13 @@ def _over_variants(sample: AnalysisData, indices: Ints, settings: Settings) -> I
     components = sum(len(estimand.changes) + 1 for estimand in analysis.estimands)
     step = max(1, BATCH_ROWS // (len(outcomes) * components * len(settings.estimators)))
     exposures = sample.treatments if sample.named else None
-    analyse = scanner(outcomes, sample.estimands, sample.adjustment, settings, exposures)
+    analyse = None
+    if not analysis.candidates.window_bp:
+        analyse = scanner(outcomes, sample.estimands, sample.adjustment, settings, exposures)
     for start in range(0, len(indices), step):
         batch = _ScanBatch(sample)
         blocks = batch.read(indices[start : start + step])
-        if analysis.candidates.window_bp:
+        if analyse is None:
             tables = _one_by_one(sample, blocks, outcomes, settings)
         else:
             tables = analyse(block.rows for block in blocks)

@@ -79,10 +79,8 @@ class Measured:
         higher = [Summand(power, everyone.intercept) for power in (2, 3, 4)]
         absent: dict[Summand, Floats] = dict.fromkeys(terms + higher, np.zeros(1))
         if len(self._absent):
-            block, rows = (
-                VariantRows(sums.absent[:, self._among].copy()),
-                np.arange(len(sums.variants)),
-            )
+            block = VariantRows(sums.absent[:, self._among].copy())
+            rows = np.arange(len(block))
             absent = self._own.sums(block, rows, terms, compiled=sums.compiled) | self._own.sums(
                 block, rows, higher, everyone.design, sums.slopes, compiled=sums.compiled
             )
